@@ -1,0 +1,74 @@
+"""How a law's fields depend on the composition."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..maths import Number
+from .base import Law
+from .networks import Composition
+
+
+@dataclass(frozen=True)
+class LogTable:
+    """A parameter over one descriptor, linear in the logarithm of its size between the points.
+
+    The end segments continue beyond the table.
+    """
+
+    descriptor: str
+    points: Sequence[float]
+    values: Sequence[float]
+
+    def __post_init__(self) -> None:
+        if len(self.points) != len(self.values) or len(self.points) < 2:
+            raise InputError("a table needs at least two points, and one value for each")
+        steps = np.diff(self.points)
+        if not ((steps > 0).all() or (steps < 0).all()):
+            raise InputError(f"the points of {self.descriptor} must all rise or all fall")
+        if not (min(self.values) > 0 or max(self.values) < 0):
+            raise InputError(
+                "a table is interpolated in its logarithm, so its values need one sign and no zero"
+            )
+
+    def __call__(self, Z: Composition) -> Number:
+        order = np.argsort(self.points)
+        points, values = np.array(self.points)[order], np.array(self.values)[order]
+        left = np.searchsorted(points[1:-1], Z[self.descriptor])
+        fraction = (Z[self.descriptor] - points[left]) / (points[left + 1] - points[left])
+        return values[left] * (values[left + 1] / values[left]) ** fraction
+
+
+def parameters(law: Law) -> dict[str, Any]:
+    """The fields that are numbers at a point, as they were given."""
+    return {f.name: getattr(law, f.name) for f in fields(law) if "inputs" not in f.metadata}
+
+
+def networks(law: Law) -> dict[str, Any]:
+    """The fields that the law calls."""
+    return {f.name: getattr(law, f.name) for f in fields(law) if "inputs" in f.metadata}
+
+
+def bind[L: Law](law: L, Z: Composition) -> L:
+    """The law at a composition: its parameters are values, and its networks no longer ask for Z."""
+    values = {name: given(Z) for name, given in parameters(law).items() if callable(given)}
+    functions = {name: partial(network, Z) for name, network in networks(law).items()}
+    return replace(law, **values, **functions)
+
+
+def check_limits(law: Law, Z: Composition) -> None:
+    """Refuse a law whose parameters break their declared limits at any of these compositions."""
+    for name, given in parameters(bind(law, Z)).items():
+        limits = law.__dataclass_fields__[name].metadata
+        above, least = limits.get("above", -np.inf), limits.get("least", -np.inf)
+        if not np.isfinite(given).all():
+            raise InputError(f"{law.name}: {name} is not a finite number")
+        lowest = np.min(given, initial=np.inf)
+        # Interpolation may round a value that sits on its limit to just below it.
+        if lowest <= above or lowest < least - 1e-12 * abs(least):
+            limit = f"above {above:g}" if lowest <= above else f"at least {least:g}"
+            raise InputError(f"{law.name}: {name} must be {limit}, but is {lowest:g}")

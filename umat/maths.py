@@ -1,0 +1,86 @@
+"""Elementary functions for every kind of number that a law is given.
+
+A law is written once, with arithmetic and these functions. It then runs on floats, on NumPy
+arrays, on torch tensors while it is fitted, and on the symbols from which it is compiled.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+type Number = Any
+
+__all__ = [
+    "exp",
+    "expm1",
+    "log",
+    "log1p",
+    "maximum",
+    "minimum",
+    "softplus",
+    "sqrt",
+    "tanh",
+    "where",
+]
+
+
+def _library(*values: Number) -> Any:
+    """torch for tensors, else NumPy, which hands symbols their own operations back."""
+    torch = sys.modules.get("torch")
+    return torch if torch and any(isinstance(value, torch.Tensor) for value in values) else np
+
+
+def exp(x: Number) -> Number:
+    return _library(x).exp(x)
+
+
+def expm1(x: Number) -> Number:
+    return _library(x).expm1(x)
+
+
+def log(x: Number) -> Number:
+    return _library(x).log(x)
+
+
+def log1p(x: Number) -> Number:
+    return _library(x).log1p(x)
+
+
+def sqrt(x: Number) -> Number:
+    return _library(x).sqrt(x)
+
+
+def tanh(x: Number) -> Number:
+    return _library(x).tanh(x)
+
+
+def where(condition: Number, a: Number, b: Number) -> Number:
+    """`a` where the condition holds, else `b`. Both are evaluated, so keep both finite."""
+    return _library(condition).where(condition, a, b)
+
+
+def maximum(a: Number, b: Number) -> Number:
+    """The larger value. A NaN in `a` is kept."""
+    return where(a < b, b, a)
+
+
+def minimum(a: Number, b: Number) -> Number:
+    """The smaller value. A NaN in `a` is kept."""
+    return where(a > b, b, a)
+
+
+def softplus(x: Number) -> Number:
+    """log(1 + exp(x)), without overflow."""
+    return where(x > 36, x, log1p(exp(minimum(x, 36.0))))
+
+
+def stack(values: list[Number], like: Number) -> Number:
+    """The values, broadcast together along a new last axis, in the same library as `like`."""
+    library = _library(like)
+    if not values:
+        return like[:0]
+    if library is np:
+        return np.stack(np.broadcast_arrays(*values), axis=-1)
+    tensors = [library.as_tensor(value, dtype=like.dtype) for value in values]
+    return library.stack(library.broadcast_tensors(*tensors), dim=-1)

@@ -1,0 +1,16 @@
+"""Units, as multiples of the mm, N, s and MPa that the package works in."""
+
+from collections.abc import Mapping
+
+from .errors import InputError, unknown
+
+STRESS = {"Pa": 1e-6, "kPa": 1e-3, "MPa": 1.0, "GPa": 1e3, "psi": 6.894757293168e-3}
+LENGTH = {"um": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3, "in": 25.4}
+
+
+def factor(units: Mapping[str, float], source: str, target: str) -> float:
+    """What a value in `source` is multiplied by to give it in `target`."""
+    for unit in (source, target):
+        if unit not in units:
+            raise InputError(unknown("unit", unit, units))
+    return units[source] / units[target]
