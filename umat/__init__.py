@@ -1,0 +1,31 @@
+"""A composition-dependent, finite-strain viscoelastic user material for FEniCSx.
+
+This module needs neither DOLFINx nor torch. Meshes are in `umat.parts`, the plugin and the solver
+in `umat.fem`, case files in `umat.case`, and calibration in `umat.training`.
+"""
+
+from .errors import InputError, RangeWarning, SolveError, UmatError
+from .history import History
+from .materials.material import Branch, Material
+from .materials.storage import load_material, save_material, shipped_materials
+from .point import drive
+from .update.batch import Response, State, Update
+from .validity import strain_rate
+
+__all__ = [
+    "Branch",
+    "History",
+    "InputError",
+    "Material",
+    "RangeWarning",
+    "Response",
+    "SolveError",
+    "State",
+    "UmatError",
+    "Update",
+    "drive",
+    "load_material",
+    "save_material",
+    "shipped_materials",
+    "strain_rate",
+]

@@ -1,0 +1,59 @@
+"""The `umat` command.
+
+A command is a function that adds its arguments to a parser and sets `run`; its docstring is its
+help. Other packages add theirs through the entry points `umat.commands`.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import entry_points, version
+
+from ..errors import UmatError
+from .point import point
+from .run import run
+from .show import show
+from .verify import verify
+
+# Each launcher tells a process its rank in one of these, so MPI need not be loaded to know it.
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_EXTRAS = {"dolfinx": "fe", "mpi4py": "fe", "petsc4py": "fe", "ufl": "fe", "torch": "train"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 0 if done, 1 if it failed, and 2 for bad input."""
+    arguments = _parser().parse_args(argv)
+    try:
+        return arguments.run(arguments) or 0
+    except UmatError as error:
+        return _fail(str(error), error.exit_status)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 1)
+    except ModuleNotFoundError as error:
+        if error.name not in _EXTRAS:
+            raise
+        extra = f"dolfinx-umat[{_EXTRAS[error.name]}]"
+        return _fail(f"this command needs {error.name}, which comes with the extra {extra}", 1)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="umat", description="Calibrate viscoelastic digital materials, and simulate parts."
+    )
+    parser.add_argument("--version", action="version", version=version("dolfinx-umat"))
+    commands = {command.__name__: command for command in (point, run, show, verify)}
+    commands |= {entry.name: entry.load() for entry in entry_points(group="umat.commands")}
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, command in sorted(commands.items()):
+        text = command.__doc__ or name
+        command(subparsers.add_parser(name, help=text.splitlines()[0], description=text))
+    return parser
+
+
+def _fail(message: str, status: int) -> int:
+    mpi = sys.modules.get("mpi4py.MPI")
+    launched = any(os.environ.get(name, "0") != "0" for name in _RANK_VARIABLES)
+    if not (mpi.COMM_WORLD.rank if mpi else launched):
+        print(f"umat: error: {message}", file=sys.stderr, flush=True)
+    return status

@@ -1,0 +1,5 @@
+"""Turns plain Python arithmetic into SIMD machine code, with derivatives. Not public.
+
+Python code is run once on `Lanes`, each of which stands for eight points and writes one LLVM
+instruction per operation. Run on `Dual`s of `Lanes`, it writes its derivatives as well.
+"""

@@ -1,0 +1,1 @@
+"""Materials and their files. The public names are those of `umat`."""

@@ -1,0 +1,1 @@
+"""The explicit update at material points. Its public names are those of `umat`."""

@@ -1,0 +1,87 @@
+"""`umat point`."""
+
+import argparse
+import io
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import write_text
+from ..materials.storage import load_material
+from ..point import MODES, drive
+from ..sheets import Sheet, read_sheet
+from ..update.tensors import PAIRS
+from ..validity import beyond_fit, isochoric, strain_rate
+
+GRADIENT = [f"F{i}{j}" for i in "123" for j in "123"]
+
+
+def point(parser: argparse.ArgumentParser) -> None:
+    """Drive one material point along a history of stretch or of F."""
+    parser.add_argument("material", help="a shipped name, a .safetensors file or a .toml file")
+    parser.add_argument("history", type=Path, help="columns time and stretch, or time and F11..F33")
+    parser.add_argument(
+        "--at", action="extend", nargs="+", default=[], metavar="P=81.9", help="the composition"
+    )
+    parser.add_argument("--mode", choices=MODES, default="uniaxial", help="how it is stretched")
+    parser.add_argument("--extrapolate", action="store_true", help="accept any composition")
+    parser.add_argument("-o", "--output", type=Path, help="a CSV file; by default it is printed")
+    parser.set_defaults(run=_run)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    material, sheet = load_material(arguments.material), read_sheet(arguments.history)
+    if arguments.output and arguments.output.resolve() == arguments.history.resolve():
+        raise InputError(f"{arguments.output}: the output would overwrite the history")
+    Z, history = _composition(arguments.at), _deformation(sheet)
+    path = drive(
+        material,
+        sheet.seconds(),
+        stretch=history.get("stretch"),
+        F=history.get("F"),
+        mode=arguments.mode,
+        Z=Z,
+        extrapolate=arguments.extrapolate,
+        blame=sheet.error,
+    )
+    columns = {"time": path.time}
+    if "stretch" in history:
+        columns |= history
+        columns |= {"nominal_stress": path.nominal_stress, "true_stress": path.true_stress}
+    else:
+        columns |= {f"s{i + 1}{j + 1}": path.stress[:, i, j] for i, j in PAIRS}
+    columns |= {"stored_energy": path.stored.sum(1), "dissipated_energy": path.dissipated.sum(1)}
+    text = io.StringIO()
+    np.savetxt(text, np.c_[*columns.values()], "%.12g", ",", header=",".join(columns), comments="")
+    if arguments.output:
+        write_text(arguments.output, text.getvalue())
+    else:
+        sys.stdout.write(text.getvalue())
+
+    moving = np.flatnonzero(np.diff(path.time))
+    rates = strain_rate(path.F[moving], path.F[moving + 1], np.diff(path.time)[moving])
+    for sentence in beyond_fit(material, isochoric(path.F).trace().max(), rates.max(initial=0)):
+        print(f"umat: warning: {sentence}", file=sys.stderr)
+
+
+def _deformation(sheet: Sheet) -> dict[str, np.ndarray]:
+    if sheet.has("stretch") and all(map(sheet.has, GRADIENT)):
+        raise sheet.error("there are columns of both stretch and F; keep the one that is meant")
+    if sheet.has("stretch") or not any(map(sheet.has, GRADIENT)):
+        if sheet.has("stretch") and sheet.unit("stretch") == "%":
+            raise sheet.error("a stretch is a ratio of lengths, 1 at rest, and not a percentage")
+        return {"stretch": sheet.column("stretch")}
+    return {"F": np.stack([sheet.column(name) for name in GRADIENT], axis=1).reshape(-1, 3, 3)}
+
+
+def _composition(settings: list[str]) -> dict[str, float]:
+    values = {}
+    for setting in settings:
+        name, _, value = setting.partition("=")
+        try:
+            values[name.strip()] = float(value)
+        except ValueError:
+            raise InputError(f"--at {setting}: expected a name and a number, as P=81.9") from None
+    return values

@@ -1,0 +1,4 @@
+import argparse
+
+
+def run(parser: argparse.ArgumentParser) -> None: ...

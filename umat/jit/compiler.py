@@ -1,0 +1,95 @@
+"""From a traced function to machine code, by way of a cache on disk."""
+
+import ctypes
+import hashlib
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+
+from ..errors import UmatError
+from ..files import atomic
+from .memory import Address, Index
+from .trace import Trace, statement
+
+
+class Kernel:
+    """`body(count, *addresses)`, compiled. Call it with a count and as many arrays of doubles."""
+
+    def __init__(self, body: Callable[..., None], arrays: int) -> None:
+        addresses = [Address(f"%array{n}") for n in range(arrays)]
+        formals = "".join(f", ptr {address.name}" for address in addresses)
+        with Trace().active() as trace, trace.function(f"void @main(ptr %pool, i64 %n{formals})"):
+            body(Index("%n"), *addresses)
+            statement("ret void")
+        self._pool = np.concatenate(trace.pool)
+        self._engine = _engine(trace.text())
+        kinds = [ctypes.c_void_p, ctypes.c_int64, *[ctypes.c_void_p] * arrays]
+        self._main = ctypes.CFUNCTYPE(None, *kinds)(self._engine.get_function_address("main"))
+
+    def __call__(self, count: int, arrays: Sequence[np.ndarray]) -> None:
+        if not all(array.dtype == np.float64 and array.flags.c_contiguous for array in arrays):
+            raise TypeError("a kernel takes contiguous arrays of float64")
+        if count:
+            self._main(self._pool.ctypes.data, count, *(array.ctypes.data for array in arrays))
+
+
+def cache_directory() -> Path:
+    """$UMAT_CACHE, or dolfinx-umat in the user's cache."""
+    if chosen := os.environ.get("UMAT_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dolfinx-umat"
+
+
+@lru_cache(maxsize=64)
+def _engine(source: str) -> Any:
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(_machine_code(source)))
+    engine.finalize_object()
+    return engine
+
+
+def _machine_code(source: str) -> bytes:
+    """The file is named by all that it depends on, and appears whole, so ranks need no lock."""
+    identity = repr((source, _processor(), llvmlite.__version__)).encode()
+    path = cache_directory() / f"{hashlib.sha256(identity).hexdigest()}.kernel"
+    with suppress(OSError):
+        stored = path.read_bytes()
+        checksum, code = stored[:32], stored[32:]
+        if checksum == hashlib.sha256(code).digest():
+            return code
+    code = _compile(source)
+    # A cache that cannot be written costs time, and nothing else.
+    with suppress(UmatError), atomic(path) as scratch:
+        scratch.write_bytes(hashlib.sha256(code).digest() + code)
+    return code
+
+
+def _compile(source: str) -> bytes:
+    machine, module = _machine(), llvm.parse_assembly(source)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
+    builder.getModulePassManager().run(module, builder)
+    return machine.emit_object(module)
+
+
+@cache
+def _processor() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return llvm.get_host_cpu_name(), ""
+
+
+def _machine() -> Any:
+    name, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)

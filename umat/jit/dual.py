@@ -1,0 +1,133 @@
+"""Forward-mode differentiation."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .symbol import Symbol, equals
+
+
+class Dual(Symbol):
+    """A value, and its partial derivatives with respect to a few chosen variables."""
+
+    def __init__(self, value: Any, partials: Sequence[Any]) -> None:
+        self.value = value
+        self.partials = partials
+
+    def _then(self, value: Any, slope: Any) -> "Dual":
+        return Dual(value, [slope * partial for partial in self.partials])
+
+    def __add__(self, other: Any) -> "Dual":
+        if not isinstance(other, Dual):
+            return Dual(self.value + other, self.partials)
+        partials = [a + b for a, b in zip(self.partials, other.partials, strict=True)]
+        return Dual(self.value + other.value, partials)
+
+    def __mul__(self, other: Any) -> Any:
+        if not isinstance(other, Dual):
+            return 0.0 if equals(other, 0) else self._then(self.value * other, other)
+        pairs = zip(self.partials, other.partials, strict=True)
+        return Dual(self.value * other.value, [a * other.value + b * self.value for a, b in pairs])
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Dual":
+        return Dual(-self.value, [-partial for partial in self.partials])
+
+    def __sub__(self, other: Any) -> "Dual":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Dual":
+        return -self + other
+
+    def __truediv__(self, other: Any) -> "Dual":
+        inverse = 1 / value_of(other)
+        quotient = self.value * inverse
+        if not isinstance(other, Dual):
+            return self._then(quotient, inverse)
+        pairs = zip(self.partials, other.partials, strict=True)
+        return Dual(quotient, [(a - quotient * b) * inverse for a, b in pairs])
+
+    def __rtruediv__(self, other: Any) -> "Dual":
+        return Dual(other, [0.0] * len(self.partials)) / self
+
+    def __lt__(self, other: Any) -> Any:
+        return self.value < value_of(other)
+
+    def __le__(self, other: Any) -> Any:
+        return self.value <= value_of(other)
+
+    def __gt__(self, other: Any) -> Any:
+        return self.value > value_of(other)
+
+    def __ge__(self, other: Any) -> Any:
+        return self.value >= value_of(other)
+
+    def __abs__(self) -> "Dual":
+        return self._then(abs(self.value), np.where(self.value < 0, -1.0, 1.0))
+
+    def sqrt(self) -> "Dual":
+        root = np.sqrt(self.value)
+        return self._then(root, 0.5 / root)
+
+    def exp(self) -> "Dual":
+        value = np.exp(self.value)
+        return self._then(value, value)
+
+    def expm1(self) -> "Dual":
+        value = np.expm1(self.value)
+        return self._then(value, value + 1)
+
+    def log(self) -> "Dual":
+        return self._then(np.log(self.value), 1 / self.value)
+
+    def log1p(self) -> "Dual":
+        return self._then(np.log1p(self.value), 1 / (1 + self.value))
+
+    def tanh(self) -> "Dual":
+        value = np.tanh(self.value)
+        return self._then(value, 1 - value * value)
+
+    @staticmethod
+    def select(condition: Any, a: Any, b: Any) -> "Dual":
+        size = directions(a, b)
+        sides = zip(components(a, size), components(b, size))
+        value, *partials = (np.where(condition, x, y) for x, y in sides)
+        return Dual(value, partials)
+
+
+def value_of(x: Any) -> Any:
+    return x.value if isinstance(x, Dual) else x
+
+
+def directions(*values: Any) -> int:
+    """How many partial derivatives these values carry."""
+    return max((len(x.partials) for x in values if isinstance(x, Dual)), default=0)
+
+
+def components(x: Any, size: int) -> list[Any]:
+    """The value and `size` partial derivatives, which are 0 for a constant."""
+    return [x.value, *x.partials] if isinstance(x, Dual) else [x, *[0.0] * size]
+
+
+def assemble(parts: Sequence[Any]) -> Any:
+    """The inverse of `components`."""
+    return Dual(parts[0], parts[1:]) if len(parts) > 1 else parts[0]
+
+
+def variables(*values: Any) -> list[Dual]:
+    """The values, as the variables with respect to which everything is then differentiated."""
+    indices = range(len(values))
+    return [Dual(values[i], [float(i == j) for j in indices]) for i in indices]
+
+
+def chained(function: Callable[..., Any], *inputs: Any) -> Any:
+    """`function(*inputs)`, differentiated in its own few inputs and then by the chain rule."""
+    size = directions(*inputs)
+    if not size:
+        return function(*inputs)
+    value, *slopes = components(function(*variables(*map(value_of, inputs))), len(inputs))
+    columns = zip(*(components(x, size)[1:] for x in inputs))
+    return Dual(value, [sum(s * p for s, p in zip(slopes, column)) for column in columns])

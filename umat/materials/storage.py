@@ -1,0 +1,119 @@
+"""Material files: typed TOML, and safetensors with the same document in its metadata."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.numpy
+
+from ..errors import InputError, unknown
+from ..files import MEGABYTE, PathLike, atomic, read_bytes
+from ..laws.base import Energy, Flow
+from ..schema import Section, read_toml
+from ..units import STRESS
+from .checks import check_admissible
+from .laws_io import Weights, read_laws, read_range, write_laws
+from .material import Branch, Material
+
+FORMAT = 1
+SIZE_LIMIT = 64 * MEGABYTE
+SHIPPED = Path(__file__).parent
+
+
+def shipped_materials() -> list[str]:
+    """The names that `load_material` knows."""
+    return sorted(path.stem for path in SHIPPED.glob("*.safetensors"))
+
+
+def load_material(source: Material | PathLike) -> Material:
+    """A shipped material by name, a fitted `.safetensors` file, or a typed `.toml` file."""
+    if isinstance(source, Material):
+        return source
+    path = Path(source)
+    if str(source).lower() in shipped_materials():
+        path = SHIPPED / f"{str(source).lower()}.safetensors"
+    if path.suffix.lower() == ".toml":
+        return _material(read_toml(path), {})
+    if path.suffix.lower() == ".safetensors":
+        return _material(*_read_fitted(path))
+    known = unknown("material", source, shipped_materials())
+    raise InputError(f"{known}; or name a .toml or .safetensors file")
+
+
+def save_material(material: Material, path: PathLike) -> None:
+    """Write one `.safetensors` file, atomically. An inadmissible material is refused."""
+    if Path(path).suffix.lower() != ".safetensors":
+        raise InputError(f"{path}: a material is saved as a .safetensors file")
+    check_admissible(material)
+    weights: Weights = {}
+    document = {
+        "format": FORMAT,
+        "name": material.name,
+        "stress_unit": material.stress_unit,
+        "descriptors": material.descriptors,
+        "fitted": material.fitted,
+        "provenance": material.provenance,
+        "equilibrium": write_laws({"energy": material.equilibrium}, "equilibrium", weights),
+        "branches": [
+            write_laws(vars(branch), f"branches.{n}", weights)
+            for n, branch in enumerate(material.branches)
+        ],
+    }
+    text = json.dumps(document, default=float)
+    # One key, because safetensors writes several in no fixed order.
+    metadata = {"dolfinx-umat": json.dumps({**json.loads(text), "sha256": _digest(text, weights)})}
+    with atomic(path) as scratch:
+        scratch.write_bytes(safetensors.numpy.save(weights, metadata))
+
+
+def _digest(text: str, weights: Weights) -> str:
+    parts = [text.encode(), *(weights[name].tobytes() for name in sorted(weights))]
+    return hashlib.sha256(b"".join(parts)).hexdigest()
+
+
+def _read_fitted(path: Path) -> tuple[Section, Weights]:
+    content = read_bytes(path, SIZE_LIMIT)
+    try:
+        weights = safetensors.numpy.load(content)
+        header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+        document: dict[str, Any] = {**json.loads(header["__metadata__"]["dolfinx-umat"])}
+    except (safetensors.SafetensorError, ValueError, TypeError, KeyError, RecursionError):
+        raise InputError(f"{path}: damaged, or not a material of dolfinx-umat") from None
+    section = Section(document, path)
+    section.version(FORMAT)
+    if document.pop("sha256", None) != _digest(json.dumps(document), weights):
+        raise InputError(f"{path}: damaged: its content does not match its checksum")
+    return section, weights
+
+
+def _material(top: Section, weights: Weights) -> Material:
+    if "format" in top:
+        top.version(FORMAT)
+    top.allow(
+        *("format", "name", "stress_unit", "descriptors", "fitted", "provenance"),
+        *("equilibrium", "branches"),
+    ).version(FORMAT)
+    descriptors = top.section("descriptors", optional=True)
+    fitted = top.section("fitted", optional=True)
+    if not weights:
+        fitted.allow("stretch", "I1", "rate")
+    ranges = {name: read_range(descriptors, name) for name in descriptors}
+    (equilibrium,) = read_laws(top.section("equilibrium"), {"energy": Energy}, ranges, weights)
+    branches = [
+        Branch(*read_laws(section, {"energy": Energy, "flow": Flow}, ranges, weights))
+        for section in top.sections("branches")
+    ]
+    with top.blamed():
+        material = Material(
+            equilibrium,
+            branches,
+            descriptors=ranges,
+            stress_unit=top.choice("stress_unit", STRESS),
+            name=top.text("name", top.file.stem),
+            fitted={name: read_range(fitted, name) for name in fitted},
+            provenance=top.section("provenance", optional=True).entries,
+        )
+        check_admissible(material)
+    return material

@@ -1,0 +1,186 @@
+"""The material's response to a step of deformation, for a batch of points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError, SolveError
+from ..jit.compiler import Kernel
+from ..jit.trace import WIDTH
+from ..laws.networks import Learned
+from ..laws.parameters import bind, networks, parameters
+from ..materials.material import Material, Range
+from ..units import STRESS, factor
+from .kernel import Arrays, Status, build
+from .scheme import TOLERANCE
+from .splines import Table, tabulate
+from .tensors import IDENTITY
+
+type Array = NDArray[np.float64]
+
+CAUSES = {
+    Status.UNRESOLVED: "the laws give no finite stress or flow rate",
+    Status.LOCKED: "the chains lock: I1 reaches the limit of the energy",
+    Status.INVERTED: "det F <= 0: the material is turned inside out",
+    Status.NOT_FINITE: "the deformation is not a finite number",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What n points remember. Tensors are unimodular, and stored as xx, yy, zz, xy, xz, yz."""
+
+    C: Array  # (n, 6)
+    Cv: Array  # (n, branches, 6)
+    dissipated: Array  # (n, branches): energy per volume, since the start
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The end of a step. The pressure that keeps the volume is not part of the stress."""
+
+    stress: Array  # (n, 3, 3): first Piola-Kirchhoff
+    tangent: Array | None  # (n, 3, 3, 3, 3): d stress[i, J]/d F[k, L]
+    state: State
+    stored: Array  # (n, 1 + branches): energy per volume, the equilibrium network's first
+    dissipated: Array  # (n, branches): energy per volume, in this step
+    substeps: Array  # (n, branches)
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A composition with the parameters that follow from it, laid out for the kernel."""
+
+    update: "Update"
+    points: int
+    blocks: Array
+
+
+class Update:
+    """The compiled update of one material: `update(state, F, dt, Z)` gives a `Response`.
+
+    A call changes nothing, and each point's result depends on that point alone.
+
+    Args:
+        tables: Look networks up in spline tables, rather than evaluate their weights.
+        ranges: The ranges of the descriptors that the tables span; by default the valid ones.
+        tolerance: The predictor's error in elastic strain that sets the length of substeps.
+        stress_unit: The unit of stress and energy density; by default the material's.
+        extrapolate: Accept compositions outside the material's ranges.
+    """
+
+    def __init__(
+        self,
+        material: Material,
+        *,
+        tables: bool = True,
+        ranges: Mapping[str, Range] | None = None,
+        tolerance: float = TOLERANCE,
+        stress_unit: str | None = None,
+        extrapolate: bool = False,
+    ) -> None:
+        if not 1e-6 <= tolerance <= 0.1:
+            raise InputError(f"the tolerance must be from 1e-6 to 0.1, not {tolerance:g}")
+        self.material = material
+        self._settings = (
+            tolerance,
+            factor(STRESS, material.stress_unit, stress_unit or material.stress_unit),
+        )
+        self._extrapolate = extrapolate
+        spans = tuple((n, tuple(r)) for n, r in {**material.descriptors, **(ranges or {})}.items())
+        learned = [f for law in material.laws for f in networks(law).values()] if tables else []
+        self._tables = {network: _table(network, spans) for network in learned}
+        self._kernels: dict[tuple[bool, bool], Kernel] = {}
+
+    @property
+    def table_errors(self) -> list[float | None]:
+        """Each network's measured relative error; None where it has to do without a table."""
+        return [table.error if table else None for table in self._tables.values()]
+
+    def at_rest(self, points: int) -> State:
+        """The state of points that have never been deformed."""
+        branches = len(self.material.branches)
+        C, Cv = np.tile(IDENTITY, (points, 1)), np.tile(IDENTITY, (points, branches, 1))
+        return State(C, Cv, np.zeros((points, branches)))
+
+    def prepare(self, Z: Mapping[str, ArrayLike] | ArrayLike | None, points: int) -> Prepared:
+        """Check a composition and evaluate its parameters once, for use as `Z` in many calls."""
+        values = self.material.composition(Z, extrapolate=self._extrapolate)
+        if any(value.shape not in ((), (1,), (points,)) for value in values.values()):
+            raise InputError(f"a composition is one number, or one for each of {points} points")
+        bound = [parameters(bind(law, values)) for law in self.material.laws]
+        columns = [*values.values(), *(value for law in bound for value in law.values())]
+        blocks = np.empty((-(-points // WIDTH), len(columns), WIDTH))
+        lanes = np.arange(len(blocks) * WIDTH).clip(max=points - 1).reshape(-1, WIDTH)
+        for n, column in enumerate(columns):
+            blocks[:, n] = np.broadcast_to(column, points)[lanes]
+        return Prepared(self, points, blocks)
+
+    def __call__(
+        self, state: State, F: ArrayLike, dt: float, Z: Any = None, *, tangent: bool = True
+    ) -> Response:
+        """Step from `state` to the deformation gradients F, of shape (n, 3, 3), in the time dt.
+
+        Raises `SolveError` if a point is inverted or locks.
+        """
+        F = np.ascontiguousarray(F, dtype=float)
+        if F.ndim != 3 or F.shape[1:] != (3, 3):
+            raise InputError(f"F must have the shape (points, 3, 3), not {F.shape}")
+        Z = Z if isinstance(Z, Prepared) else self.prepare(Z, len(F))
+        slopes = np.empty((len(F), 3, 3, 3, 3)) if tangent else None
+        response, status = self._step(state, F, dt, Z, slopes)
+        if status.any():
+            point = int(status.argmax())
+            where = f" at point {point}" if len(F) > 1 else ""
+            raise SolveError(f"{CAUSES[Status(int(status[point]))]}{where}")
+        return response
+
+    # The finite-element plugin shares the two methods below. They report failures as a status.
+
+    def _step(
+        self, state: State, F: Array, dt: float, Z: Prepared, tangent: Array | None = None
+    ) -> tuple[Response, Array]:
+        points, branches = len(F), len(self.material.branches)
+        stress, stored = np.empty((points, 3, 3)), np.empty((points, 1 + branches))
+        C, Cv = np.empty((points, 6)), np.empty((points, branches, 6))
+        lost, substeps = np.empty((points, branches)), np.empty((points, branches))
+        status = self._run(state, F, dt, Z, stress, tangent, C, Cv, stored, lost, substeps)
+        after = State(C, Cv, state.dissipated + lost)
+        return Response(stress, tangent, after, stored, lost, substeps), status
+
+    def _run(
+        self,
+        state: State,
+        F: Array,
+        dt: float,
+        Z: Prepared,
+        stress: Array,
+        tangent: Array | None,
+        *rest: Array,
+    ) -> Array:
+        points, branches = len(F), len(self.material.branches)
+        if not 0 <= dt < np.inf:
+            raise InputError(f"time must run forwards by a finite step, but dt = {dt:g}")
+        if state.C.shape != (points, 6) or state.Cv.shape != (points, branches, 6):
+            raise InputError(f"the state is not one of {points} points with {branches} branches")
+        if Z.update is not self or Z.points != points:
+            raise InputError("the composition was prepared for another update or other points")
+        wanted = tangent is not None, bool(rest)
+        if wanted not in self._kernels:
+            kernel = build(self.material, self._tables, tangent=wanted[0], state=wanted[1])
+            self._kernels[wanted] = kernel
+        status, unused = np.empty(points), np.empty(0)
+        old = (np.ascontiguousarray(tensor, dtype=float) for tensor in (state.C, state.Cv))
+        outputs = status, stress, unused if tangent is None else tangent, *(rest or [unused] * 5)
+        arrays = Arrays(np.array([dt, *self._settings]), Z.blocks, F, *old, *outputs)
+        self._kernels[wanted](points, arrays)
+        return status
+
+
+@lru_cache(maxsize=64)
+def _table(network: Learned, ranges: tuple[tuple[str, Range], ...]) -> Table | None:
+    return tabulate(network, dict(ranges))

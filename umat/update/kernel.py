@@ -1,0 +1,146 @@
+"""The whole material at eight points, as it is traced and compiled."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from enum import IntEnum
+from functools import partial
+from typing import Any, NamedTuple
+
+from ..jit.compiler import Kernel
+from ..jit.dual import components, value_of, variables
+from ..jit.lanes import Lanes
+from ..jit.memory import Address, Block, Index, counting
+from ..jit.trace import WIDTH
+from ..laws.networks import Learned
+from ..laws.parameters import networks, parameters
+from ..materials.material import Material
+from ..maths import Number, maximum, where
+from .compiled_networks import compiled
+from .scheme import NEARLY, Integrator, modulus
+from .splines import Table
+from .tensors import IDENTITY, PAIRS, PLACES, Symmetric, determinant
+
+
+class Status(IntEnum):
+    """What became of a point. Where several apply, the largest is the cause of the others."""
+
+    FINE = 0
+    UNRESOLVED = 1
+    LOCKED = 2
+    INVERTED = 3
+    NOT_FINITE = 4
+
+
+class Arrays[T](NamedTuple):
+    """A kernel's arguments. Those after `inputs` have a row for each point."""
+
+    settings: T  # dt, the tolerance, and the factor from the material's stress unit
+    inputs: T  # descriptors, then the laws' parameters, in blocks of WIDTH points
+    F: T
+    old_C: T
+    old_Cv: T
+    status: T
+    stress: T
+    tangent: T
+    C: T
+    Cv: T
+    stored: T  # by network
+    dissipated: T  # by branch, in this step
+    substeps: T  # by branch
+
+
+def build(
+    material: Material, tables: Mapping[Learned, Table | None], *, tangent: bool, state: bool
+) -> Kernel:
+    """A kernel for the status and the stress, and optionally the tangent and all the rest."""
+    branches = len(material.branches)
+    count = len(material.descriptors) + sum(len(parameters(law)) for law in material.laws)
+
+    def body(points: Index, *addresses: Address) -> None:
+        at = Arrays(*addresses)
+        with counting(points, WIDTH) as first:
+            block = Block(first, points)
+            read, write = block.read, block.write
+            dt, tolerance, unit = ((at.settings + n).broadcast() for n in range(3))
+            laws = _bound(material, tables, (at.inputs + first * count).load(count))
+            F, old_Cv = read(at.F, 9), read(at.old_Cv, 6 * branches)
+            C = _right_cauchy_green(F)
+            if tangent:
+                C = Symmetric(*variables(*C))
+            scale = C.det() ** (-1 / 3)
+            C0, C1 = Symmetric(*read(at.old_C, 6)), C.scaled(scale)
+
+            energies, invariants = [laws[0], *laws[1::2]], [C1.trace()]
+            fictitious = IDENTITY.scaled(modulus(laws[0], invariants[0]))
+            ends = []
+            for n, (energy, flow) in enumerate(zip(laws[1::2], laws[2::2])):
+                Cv = Symmetric(*old_Cv[6 * n : 6 * n + 6])
+                end = Integrator(energy, flow, tolerance).advance(Cv, C0, C1, dt, state)
+                fictitious = fictitious.plus(end.spring.alpha, end.Cv.adjugate())
+                invariants.append(end.spring.I1)
+                ends.append(end)
+            # The second Piola-Kirchhoff stress of an energy in the isochoric part of C.
+            S = fictitious.plus(fictitious.dot(C1) / -3, C1.adjugate()).scaled(scale * unit)
+
+            plain = [value_of(I1) for I1 in invariants]
+            write(at.status, [_status(F, energies, plain, [end.done for end in ends], S)])
+            write(at.stress, _times(F, [value_of(s) for s in S]))
+            if tangent:
+                write(at.tangent, _tangent(F, S))
+            if state:
+                write(at.C, C1)
+                write(at.Cv, [part for end in ends for part in end.Cv])
+                write(at.stored, [unit * e.psi(maximum(I1, 3.0)) for e, I1 in zip(energies, plain)])
+                write(at.dissipated, [unit * end.dissipated for end in ends])
+                write(at.substeps, [end.substeps for end in ends])
+
+    return Kernel(body, len(Arrays._fields))
+
+
+def _bound(
+    material: Material, tables: Mapping[Learned, Table | None], inputs: list[Lanes]
+) -> list[Any]:
+    """The material's laws, with their fields taken from the kernel's inputs."""
+    values = iter(inputs)
+    Z = {name: next(values) for name in material.descriptors}
+    return [
+        replace(
+            law,
+            **{name: next(values) for name in parameters(law)},
+            **{name: partial(compiled(f, tables.get(f)), Z) for name, f in networks(law).items()},
+        )
+        for law in material.laws
+    ]
+
+
+def _right_cauchy_green(F: Sequence[Number]) -> Symmetric:
+    return Symmetric(*(sum(F[k + i] * F[k + j] for k in (0, 3, 6)) for i, j in PAIRS))
+
+
+def _times(F: Sequence[Number], S: Sequence[Number]) -> list[Number]:
+    return [sum(F[i + k] * S[row[k]] for k in range(3)) for i in (0, 3, 6) for row in PLACES]
+
+
+def _tangent(F: Sequence[Number], S: Symmetric) -> list[Number]:
+    """dP/dF for P = F S, from the derivatives of S by the six components of C."""
+    value, *by_C = zip(*(components(s, 6) for s in S))
+    slopes = [_times(F, partials) for partials in by_C]
+    by_F = _right_cauchy_green(variables(*F))
+    return [
+        sum(slopes[n][row] * by_F[n].partials[column] for n in range(6))
+        + (value[PLACES[row % 3][column % 3]] if row // 3 == column // 3 else 0.0)
+        for row in range(9)
+        for column in range(9)
+    ]
+
+
+def _status(
+    F: Sequence[Number], energies: list[Any], I1: list[Number], done: list[Number], S: Symmetric
+) -> Number:
+    J = determinant(F)
+    status = where(abs(sum(map(value_of, S))) < 1e100, Status.FINE, Status.UNRESOLVED)
+    for fraction in done:
+        status = where(fraction >= 1, status, Status.UNRESOLVED)
+    for energy, invariant in zip(energies, I1):
+        status = where(invariant >= NEARLY * energy.locking(), Status.LOCKED, status)
+    return where(abs(J) < 1e100, where(J > 0, status, Status.INVERTED), Status.NOT_FINITE)
