@@ -1,4 +1,4 @@
-"""From arrays of nodes and cells on rank 0 to a mesh shared among the ranks."""
+"""The kinds of cell, and how arrays of them on rank 0 become a mesh shared among the ranks."""
 
 from mpi4py import MPI
 
@@ -14,6 +14,12 @@ type Cells = NDArray[np.int64]
 MAX_CELLS = 5_000_000
 # The shape and the geometric degree of a cell, by its number of nodes.
 KINDS = {4: ("tetrahedron", 1), 10: ("tetrahedron", 2), 8: ("hexahedron", 1), 27: ("hexahedron", 2)}
+# VTK's nodes in its order, each as the DOLFINx vertices in whose middle it lies.
+_VTK_NODES = {
+    "tetrahedron": "0 1 2 3  01 12 02 03 13 23",
+    "hexahedron": "0 1 3 2 4 5 7 6  01 13 23 02 45 57 67 46 04 15 37 26"
+    "  0246 1357 0145 2367 0123 4567  01234567",
+}
 
 
 def lagrange(shape: str, degree: int) -> basix.finite_element.FiniteElement:
@@ -23,16 +29,40 @@ def lagrange(shape: str, degree: int) -> basix.finite_element.FiniteElement:
     )
 
 
+def parent_vertices(shape: str) -> NDArray[np.bool_]:
+    """For each node of a second-order cell, which of the vertices it lies in the middle of."""
+    return lagrange(shape, 1).tabulate(0, lagrange(shape, 2).points)[0, :, :, 0] > 1e-9
+
+
+def vtk_order(nodes: int) -> Cells:
+    """Where each node of a cell in VTK's order is found in DOLFINx's."""
+    shape, _ = KINDS[nodes]
+    ours = ["".join(map(str, np.flatnonzero(row))) for row in parent_vertices(shape)]
+    return np.array([ours.index(node) for node in _VTK_NODES[shape].split()[:nodes]])
+
+
 def second_order(cells: Cells) -> tuple[Cells, Cells]:
     """Linear cells with a node added on each edge, and on each face and centre of a hexahedron.
 
     Also gives, for each node, the vertices whose mean it is, padded with -1.
     """
-    shape, _ = KINDS[cells.shape[1]]
-    touches = lagrange(shape, 1).tabulate(0, lagrange(shape, 2).points)[0, :, :, 0] > 1e-9
+    touches = parent_vertices(KINDS[cells.shape[1]][0])
     parents = np.sort(np.where(touches, cells[:, None, :], -1)).reshape(-1, cells.shape[1])
-    parents, nodes = np.unique(parents, axis=0, return_inverse=True)
-    return nodes.reshape(len(cells), -1), parents
+    first, nodes = distinct(parents)
+    return nodes.reshape(len(cells), -1), parents[first]
+
+
+def distinct(rows: Cells) -> tuple[Cells, Cells]:
+    """Where each distinct row first stands, and which of them each row is.
+
+    This is `np.unique` along axis 0, which takes several times as long.
+    """
+    order = np.lexsort(rows.T[::-1])
+    new = np.ones(len(rows), dtype=bool)
+    new[1:] = np.diff(rows[order], axis=0).any(axis=1)
+    which = np.empty(len(rows), dtype=np.int64)
+    which[order] = np.cumsum(new) - 1
+    return order[new], which
 
 
 def distribute(comm: MPI.Comm, points: Points | None, cells: Cells | None) -> dolfinx.mesh.Mesh:

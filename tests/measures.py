@@ -1,0 +1,29 @@
+"""Integrals over a part, by DOLFINx's own assembly."""
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import ufl
+
+
+def integral(part, integrand=1.0, *, on=None, within=None):
+    """The integral over the part, a region or a boundary."""
+    mesh = part.mesh
+    dim, kind, entities = (2, "ds", part.facets(on)) if on else (3, "dx", None)
+    if not on:
+        entities = part.cells(within or (lambda x: np.isfinite(x[0])))
+    tags = dolfinx.mesh.meshtags(mesh, dim, entities, 1)
+    measure = ufl.Measure(kind, mesh, 1, {"quadrature_degree": 6}, tags)
+    return mesh.comm.allreduce(
+        dolfinx.fem.assemble_scalar(dolfinx.fem.form(integrand * measure)), MPI.SUM
+    )
+
+
+def extent(part, *, on=None, within=None):
+    """The lowest and highest corner of a boundary or a region, on one rank."""
+    dim, entities = (2, part.facets(on)) if on else (3, part.cells(within))
+    part.mesh.topology.create_connectivity(dim, 3)
+    nodes = dolfinx.mesh.entities_to_geometry(part.mesh, dim, entities)
+    x = part.mesh.geometry.x[nodes.ravel()]
+    return np.array([x.min(axis=0), x.max(axis=0)])
