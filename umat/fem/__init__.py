@@ -1,0 +1,12 @@
+"""The material in DOLFINx: `Solid` for your own forms, and `Simulation` as a ready solver."""
+
+from mpi4py import MPI  # noqa: F401 (it has to be loaded before anything that links to it)
+
+from .marching import Snapshot
+from .points import Region
+from .simulation import Simulation
+from .solid import Solid
+from .stepping import Stepping
+from .verification import verify
+
+__all__ = ["Region", "Simulation", "Snapshot", "Solid", "Stepping", "verify"]

@@ -1,0 +1,97 @@
+"""How long a time step is, and where its iterations start."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..history import History
+from ..jit.rowwise import rowwise
+from .points import MaterialPoints, Trial
+from .quadrature import Array
+
+MEMORY = 5  # past solutions to extrapolate from
+SMALLEST = 1e-8  # of the time between two table points or reports
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """Limits on time steps.
+
+    A step is repeated at a smaller size if the work done at its points, by the trapezoidal rule,
+    misses the energy that they store and dissipate by more than `tolerance` of the energy that
+    moves. `smallest` is by default 1e-8 of the time between two table points or reports.
+    """
+
+    tolerance: float = 0.005
+    largest: float = np.inf
+    smallest: float | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.tolerance > 0 and self.largest > 0):
+            raise InputError("the tolerance and the largest time step must be positive")
+        if self.smallest is not None and not 0 < self.smallest <= self.largest:
+            raise InputError("the smallest time step must be positive, and at most the largest")
+
+
+def next_stop(histories: Sequence[History], time: float, end: float) -> float:
+    """The first table point after `time`, or `end`. A point within rounding of either is none."""
+    stop, slack = end, 1e-12 * end
+    for history in histories:
+        later = history.time[np.searchsorted(history.time, time + slack, side="right") :]
+        if later.size and later[0] < stop - slack:
+            stop = float(later[0])
+    return stop
+
+
+def turns_sharply(histories: Sequence[History], before: float, now: float, after: float) -> bool:
+    """Whether a load's rate changes so much at `now` that the past says little of the future."""
+    for history in histories:
+        old, new = np.diff([history(t) for t in (before, now, after)]) / np.diff(
+            [before, now, after]
+        )
+        rounding = 1e-12 * abs(history(now)) / min(now - before, after - now)
+        if abs(new - old) > 0.25 * max(abs(old), abs(new)) + rounding:
+            return True
+    return False
+
+
+def even_step(remaining: float, proposal: float) -> float:
+    """The longest equal share of what remains. Rounding in the proposal then changes nothing."""
+    return remaining / max(1, ceil(remaining / proposal - 1e-6))
+
+
+def extrapolate(
+    past: Sequence[tuple[float, Array]], time: float, norm: Callable[[Array], float]
+) -> Array:
+    """Newton's polynomial through the past, newest first, for as long as its terms shrink."""
+    times, differences = [t for t, _ in past], [x for _, x in past]
+    guess, product, size = differences[0], 1.0, np.inf
+    for order in range(1, len(past)):
+        pairs = zip(differences, differences[1:], times, times[order:])
+        differences = [(a - b) / (late - early) for a, b, late, early in pairs]
+        product *= time - times[order - 1]
+        term = product * differences[0]
+        size, previous = norm(term), size
+        if size > 0.7 * previous:
+            break
+        guess = guess + term
+    return guess
+
+
+def energy_balance(points: MaterialPoints, after: Trial) -> tuple[float, float, float]:
+    """A step's imbalance of energy, summed in size; the energy that moves; and all the energy."""
+    ends = [(at.F, at.stress, at.stored, at.dissipated) for at in (points.committed, after)]
+    sums = points.rule.volumes.ravel() @ _balance(*ends[0], *ends[1])
+    return tuple(points.rule.comm.allreduce(sums))
+
+
+@rowwise
+def _balance(*ends: list[Any]) -> list[Any]:
+    F0, P0, (stored0,), (lost0,), F1, P1, (stored1,), (lost1,) = ends
+    work = sum((a + b) * (new - old) for a, b, old, new in zip(P0, P1, F0, F1)) / 2
+    stored, lost = stored1 - stored0, lost1 - lost0
+    return [abs(work - stored - lost), abs(stored) + lost, stored1 + lost1]

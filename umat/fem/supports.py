@@ -1,0 +1,152 @@
+"""Prescribed displacements, and the reactions that they take."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from ..errors import InputError
+from ..history import History
+from ..parts.part import Indices
+from .loads import Instant, resultants
+from .quadrature import Array
+
+AXES = "xyz"
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Some components at some nodes. `motion(X, instant)` is their displacement, of shape (n, 3)."""
+
+    name: str
+    nodes: Indices
+    components: Sequence[int]
+    motion: Callable[[Array, Instant], Array]
+    histories: Sequence[History]
+
+
+def translation(name: str, nodes: Indices, amounts: dict[int, History]) -> Support:
+    def motion(X: Array, instant: Instant) -> Array:
+        shift = [instant.of(amounts[n]) if n in amounts else 0.0 for n in range(3)]
+        return np.broadcast_to(shift, X.shape)
+
+    return Support(name, nodes, list(amounts), motion, list(amounts.values()))
+
+
+def rotation(name: str, nodes: Indices, axis: Array, angle: History, origin: Array) -> Support:
+    def motion(X: Array, instant: Instant) -> Array:
+        turned, sideways = instant.of(angle), np.cross(axis, X - origin)
+        return np.sin(turned) * sideways + (1 - np.cos(turned)) * np.cross(axis, sideways)
+
+    return Support(name, nodes, range(3), motion, [angle])
+
+
+def direction(axis: str | Sequence[float]) -> Array:
+    """A unit vector, from "x", "y", "z" or three numbers."""
+    if isinstance(axis, str):
+        vector = np.array([float(axis.lower() == name) for name in AXES])
+    else:
+        vector = np.array(axis, dtype=float)
+    if vector.shape != (3,) or not 0 < np.linalg.norm(vector) < np.inf:
+        raise InputError(f"an axis is 'x', 'y', 'z' or three numbers, not {axis!r}")
+    return vector / np.linalg.norm(vector)
+
+
+class Supports:
+    """All of them. Where two hold the same component of a node, the later one has it."""
+
+    def __init__(self, V: dolfinx.fem.FunctionSpace) -> None:
+        self._V, self._comm = V, V.mesh.comm
+        self.X = V.tabulate_dof_coordinates()[: V.dofmap.index_map.size_local]
+        self.all: list[Support] = []
+        self._holder = np.full(self.X.shape, -1)
+
+    def add(self, support: Support) -> None:
+        self._holder[np.ix_(support.nodes, support.components)] = len(self.all)
+        self.all.append(support)
+
+    @property
+    def held(self) -> Indices:
+        """The entries of this rank's displacements that are prescribed."""
+        return np.flatnonzero(self._holder >= 0).astype(np.int32)
+
+    def nodes_on(self, facets: Indices) -> Indices:
+        """This rank's own nodes on facets, including those of facets that only others see."""
+        self._V.mesh.topology.create_connectivity(2, 3)
+        nodes = dolfinx.fem.locate_dofs_topological(self._V, 2, facets)
+        return nodes[nodes < len(self.X)]
+
+    def node_near(self, point: Sequence[float]) -> Indices:
+        """The nearest node, on the rank that owns it. Ties go the same way on any partition."""
+        keys = np.c_[np.linalg.norm(self.X - point, axis=1), self.X].round(9)
+        best = min(self._comm.allgather(min(keys.tolist(), default=[np.inf] * 4)))
+        return np.flatnonzero((keys == best).all(axis=1)).astype(np.int32)
+
+    def normal_axis(self, name: str, nodes: Indices) -> int:
+        """The axis to which a flat boundary is perpendicular."""
+        low, high = self._bounds(self.X[nodes])
+        flat = np.flatnonzero(high - low <= 1e-6 * (high - low).max())
+        if len(flat) != 1:
+            raise InputError(f"the symmetry plane '{name}' must be flat, and normal to x, y or z")
+        return int(flat[0])
+
+    def impose(self, x: Array, instant: Instant) -> None:
+        """Write the prescribed values into a vector of unknowns."""
+        u = x[: self.X.size].reshape(-1, 3)
+        for support in self.all:
+            moved = support.motion(self.X[support.nodes], instant)
+            u[np.ix_(support.nodes, support.components)] = moved[:, support.components]
+
+    def reactions(self, x: Array, residual: Array) -> dict[str, float]:
+        """The force and moment that each named boundary applies to the body."""
+        places = self.X + x[: self.X.size].reshape(-1, 3)
+        forces, columns = residual[: self.X.size].reshape(-1, 3), {}
+        for name in dict.fromkeys(support.name for support in self.all if support.name):
+            own = [n for n, support in enumerate(self.all) if support.name == name]
+            nodes = np.unique(np.concatenate([self.all[n].nodes for n in own]))
+            taken = forces[nodes] * np.isin(self._holder[nodes], own)
+            columns |= resultants(self._comm, name, places[nodes], taken)
+        return columns
+
+    def check_held(self, others: Sequence[tuple[Array, Array]]) -> None:
+        """Refuse a body that can move rigidly. `others` are points and directions that resist."""
+        nodes, components = np.nonzero(self._holder >= 0)
+        pairs = [(self.X[nodes], np.eye(3)[components]), *others]
+        places, directions = (np.concatenate(arrays) for arrays in zip(*pairs))
+        low, high = self._bounds(self.X)
+        arms = (places - (low + high) / 2) / np.linalg.norm(high - low)
+        rows = np.c_[directions, np.cross(arms, directions)]
+        resistance = self._comm.allreduce(rows.T @ rows)
+        threshold = 1e-11 * max(np.trace(resistance), 1)
+        slides = _free_directions(resistance[:3, :3], threshold)
+        # A turn is free if it is so about any point, that is, together with any slide.
+        inverse = np.linalg.pinv(resistance[:3, :3], 1e-11, hermitian=True)
+        coupled = resistance[3:, :3] @ inverse @ resistance[:3, 3:]
+        turns = _free_directions(resistance[3:, 3:] - coupled, threshold)
+        ways = [
+            f"{verb} {axes}"
+            for verb, axes in (("slide along", slides), ("turn about", turns))
+            if axes
+        ]
+        if ways:
+            raise InputError(
+                f"the body is free to drift: nothing resists it if it should {' or '.join(ways)}. "
+                "Hold more components, add a symmetry plane, or pin a point"
+            )
+
+    def _bounds(self, points: Array) -> tuple[Array, Array]:
+        ends = np.r_[points.min(axis=0, initial=np.inf), (-points).min(axis=0, initial=np.inf)]
+        self._comm.Allreduce(MPI.IN_PLACE, ends, MPI.MIN)
+        return ends[:3], -ends[3:]
+
+
+def _free_directions(resistance: Array, threshold: float) -> str:
+    values, vectors = np.linalg.eigh(resistance)
+    free = vectors[:, values < threshold].T
+    named = [axis for axis, weight in zip(AXES, (free**2).sum(axis=0)) if weight > 1 - 1e-6]
+    if len(named) < len(free):
+        named = ["({:g}, {:g}, {:g})".format(*vector.round(2) + 0) for vector in free]
+    return ", ".join(named)

@@ -1,0 +1,138 @@
+"""The volume terms of quadratic displacements u and linear pressures p.
+
+    r(v, q) = integral of (P - p cof F) : grad v + (1 - det F - p/bulk modulus) q
+
+They are the plugin's terms, but evaluated by matrix products and compiled pointwise code. That is
+several times faster than assembling forms, and leaves no form of 81 tangent entries to compile.
+An array by cell holds u node by node, and then p.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from ..errors import InputError
+from ..jit.dual import Dual, components, variables
+from ..jit.rowwise import rowwise
+from ..update.tensors import IDENTITY, PLACES, cofactor, determinant
+from .points import MaterialPoints, Trial
+from .quadrature import Array
+
+CHUNK = 2**19  # entries of element matrices that are held at once
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """What the Jacobian is made of, at each point."""
+
+    values: Array  # grad u on the reference cell, and p
+    stress: Array
+    tangent: Array
+
+
+class TaylorHood:
+    def __init__(self, points: MaterialPoints, bulk_modulus: float | None) -> None:
+        self.points, rule = points, points.rule
+        self.V = dolfinx.fem.functionspace(rule.mesh, ("Lagrange", 2, (3,)))
+        self.Q = dolfinx.fem.functionspace(rule.mesh, ("Lagrange", 1))
+        self.nodes, self.vertices = (s.dofmap.list[rule.cells] for s in (self.V, self.Q))
+
+        slopes = self.V.element.basix_element.tabulate(1, rule.points)[1:, :, :, 0]
+        self.hats = self.Q.element.basix_element.tabulate(0, rule.points)[0, :, :, 0]
+        self.split = 3 * slopes.shape[2]
+        # From a cell's coefficients to the ten values at each of its points.
+        table = np.zeros((len(rule.weights), 10, self.split + self.hats.shape[1]))
+        for i in range(3):
+            table[:, 3 * i : 3 * i + 3, i : self.split : 3] = slopes.transpose(1, 0, 2)
+        table[:, 9, self.split :] = self.hats
+        self._table = table
+        self._flat = table.reshape(-1, table.shape[2])
+
+        moduli = [bulk_modulus if g.bulk_modulus is None else g.bulk_modulus for g in points.groups]
+        if any(modulus is not None and not modulus > 0 for modulus in moduli):
+            raise InputError("a bulk modulus must be positive")
+        self.compliance = points.merged([1 / (modulus or np.inf) for modulus in moduli])
+        inverse = rule.inverse_jacobian.reshape(-1, 9)
+        self._geometry = np.c_[inverse, rule.volumes.ravel(), self.compliance]
+
+    def at_points(self, coefficients: Array) -> Array:
+        return (coefficients @ self._flat.T).reshape(-1, 10)
+
+    def linearise(self, values: Array, dt: float, tangent: Array) -> Linearisation:
+        """Fills `tangent`, which is the largest array of a run and so is reused."""
+        return Linearisation(values, self.points.linearise(self._F(values), dt, tangent), tangent)
+
+    def trial(self, values: Array, dt: float) -> Trial:
+        return self.points.trial(self._F(values), dt)
+
+    def residual(self, values: Array, stress: Array) -> Array:
+        """By cell."""
+        return self._tested(_flux(values, stress, self._geometry))
+
+    def action(self, at: Linearisation, change: Array) -> Array:
+        """The Jacobian times coefficients, by cell, without forming it."""
+        arguments = at.values, at.stress, at.tangent, self._geometry, self.at_points(change)
+        return self._tested(_flux_change(*arguments))
+
+    def matrices(self, at: Linearisation) -> Iterator[tuple[slice, Array]]:
+        """Runs of cells, with their element matrices."""
+        (cells, per_cell), size = self.points.rule.shape, self._flat.shape[1]
+        step = CHUNK // size**2
+        for first in range(0, cells, step):
+            rows = slice(first * per_cell, (first + step) * per_cell)
+            arguments = at.values, at.stress, at.tangent, self._geometry
+            slopes = _flux_slopes(*(array[rows] for array in arguments))
+            half = slopes.reshape(-1, per_cell, 10, 10) @ self._table
+            yield slice(first, first + step), self._flat.T @ half.reshape(-1, *self._flat.shape)
+
+    def _F(self, values: Array) -> Array:
+        return _deformation(values, self._geometry).reshape(-1, 3, 3)
+
+    def _tested(self, flux: Array) -> Array:
+        return flux.reshape(-1, len(self._flat)) @ self._flat
+
+
+def _gradient(values: list[Any], geometry: list[Any]) -> list[Any]:
+    rows, columns = (0, 3, 6), (0, 1, 2)
+    return [
+        IDENTITY[PLACES[i // 3][j]] + sum(values[i + k] * geometry[3 * k + j] for k in columns)
+        for i in rows
+        for j in columns
+    ]
+
+
+def _integrand(values: list[Any], P: list[Any], geometry: list[Any]) -> list[Any]:
+    """What multiplies each of the ten values of a test function."""
+    F, p, (*inverse, volume, compliance) = _gradient(values, geometry), values[9], geometry
+    total = [volume * (stress - p * minor) for stress, minor in zip(P, cofactor(F))]
+    rows = (0, 3, 6)
+    flux = [sum(total[i + k] * inverse[j + k] for k in range(3)) for i in rows for j in rows]
+    return [*flux, volume * (1 - determinant(F) - compliance * p)]
+
+
+def _derivatives(values: list[Dual], P: list[Any], A: list[Any], geometry: list[Any]) -> list[Any]:
+    """The integrand's partial derivatives, where P changes with F by the tangent A."""
+    size = len(values[0].partials)
+    changes = list(zip(*(F.partials for F in _gradient(values, geometry))))
+    stress = [
+        Dual(P[n], [sum(a * dF for a, dF in zip(A[9 * n :], change)) for change in changes])
+        for n in range(9)
+    ]
+    return [d for term in _integrand(values, stress, geometry) for d in components(term, size)[1:]]
+
+
+_deformation = rowwise(_gradient)
+_flux = rowwise(_integrand)
+
+
+@rowwise
+def _flux_change(values: list, P: list, A: list, geometry: list, change: list) -> list[Any]:
+    return _derivatives([Dual(x, [dx]) for x, dx in zip(values, change)], P, A, geometry)
+
+
+@rowwise
+def _flux_slopes(values: list, P: list, A: list, geometry: list) -> list[Any]:
+    return _derivatives(variables(*values), P, A, geometry)

@@ -1,0 +1,53 @@
+"""The 1D reduction (Eq. 4.7), by SciPy's implicit integrator. It shares only the laws with the rest."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.integrate import solve_ivp
+
+from ..errors import SolveError
+from ..laws.base import Energy
+from ..laws.parameters import bind
+from ..materials.material import Material
+
+type Array = NDArray[np.float64]
+
+
+def nominal_stress(
+    material: Material, time: ArrayLike, stretch: ArrayLike, Z: Mapping[str, float] | None = None
+) -> Array:
+    """At each time, from rest, with the stretch linear between the times."""
+    time, stretch = np.asarray(time, dtype=float), np.asarray(stretch, dtype=float)
+    values = material.composition(Z)
+    equilibrium, *laws = (bind(law, values) for law in material.laws)
+    energies, flows = laws[::2], laws[1::2]
+
+    def true_stress(energy: Energy, elastic: Array) -> Array:
+        return energy.alpha(elastic**2 + 2 / elastic) * (elastic**2 - 1 / elastic)
+
+    def slopes(t: float, logarithms: Array) -> list[Array]:
+        """d ln(viscous stretch)/dt of each branch."""
+        total, rates = np.interp(t, time, stretch), []
+        for energy, flow, viscous in zip(energies, flows, np.exp(logarithms)):
+            signed = true_stress(energy, total / viscous) / np.sqrt(3)
+            g = flow.rate(np.abs(signed), viscous**2 + 2 / viscous)
+            rates.append(np.sqrt(2 / 3) * g * np.sign(signed))
+        return rates
+
+    logarithms = np.zeros((len(flows), len(time)))
+    # The integrator starts afresh wherever the rate of stretching jumps.
+    rates = np.diff(stretch) / np.diff(time)
+    kinks = [0, *np.flatnonzero(~np.isclose(rates[1:], rates[:-1], 1e-6, 0)) + 1, len(time) - 1]
+    for first, last in pairwise(kinks if flows else []):
+        span, start = time[first : last + 1], logarithms[:, first]
+        with np.errstate(all="ignore"):
+            found = solve_ivp(
+                slopes, span[[0, -1]], start, "Radau", span, vectorized=True, rtol=1e-7, atol=1e-9
+            )
+        if not found.success:
+            raise SolveError(f"the 1D reduction fails after time {span[0]:g}: {found.message}")
+        logarithms[:, first : last + 1] = found.y
+    elastic = [stretch, *stretch / np.exp(logarithms)]
+    return sum(map(true_stress, [equilibrium, *energies], elastic)) / stretch
