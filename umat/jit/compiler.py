@@ -28,7 +28,7 @@ class Kernel:
         with Trace().active() as trace, trace.function(f"void @main(ptr %pool, i64 %n{formals})"):
             body(Index("%n"), *addresses)
             statement("ret void")
-        self._pool = np.concatenate(trace.pool)
+        self.pool = np.concatenate(trace.pool)
         self._engine = _engine(trace.text())
         kinds = [ctypes.c_void_p, ctypes.c_int64, *[ctypes.c_void_p] * arrays]
         self._main = ctypes.CFUNCTYPE(None, *kinds)(self._engine.get_function_address("main"))
@@ -37,7 +37,7 @@ class Kernel:
         if not all(array.dtype == np.float64 and array.flags.c_contiguous for array in arrays):
             raise TypeError("a kernel takes contiguous arrays of float64")
         if count:
-            self._main(self._pool.ctypes.data, count, *(array.ctypes.data for array in arrays))
+            self._main(self.pool.ctypes.data, count, *(array.ctypes.data for array in arrays))
 
 
 def cache_directory() -> Path:
