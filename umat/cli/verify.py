@@ -30,13 +30,14 @@ def _run(arguments: argparse.Namespace) -> None:
         if MPI.COMM_WORLD.rank == 0:
             print(line, flush=True)
 
-    material, cases, allowed = load_material(arguments.material), [], verification.ALLOWED
-    say(f"{material.name}: a cylinder compressed by 67 % and released, against the 1D reduction")
-    say(f"{'composition':<24}{'rate (1/s)':>12}{'error / range':>16}")
-    for case in verification.verify(material):
-        cases.append(case)
+    def list_case(case: "Comparison") -> None:
         verdict = "ok" if case.error <= allowed else "MISS"
         say(f"{_label(case):<24}{case.rate:>12g}{100 * case.error:>14.4f} %  {verdict}")
+
+    material, allowed = load_material(arguments.material), verification.ALLOWED
+    say(f"{material.name}: a cylinder compressed by 67 % and released, against the 1D reduction")
+    say(f"{'composition':<24}{'rate (1/s)':>12}{'error / range':>16}")
+    cases = verification.verify(material, on_case=list_case)
     on_root(MPI.COMM_WORLD, lambda: _plot(material, cases, arguments.output))
     say(f"The plot is {arguments.output}")
     if misses := sum(not case.error <= allowed for case in cases):

@@ -10,6 +10,8 @@ import numpy as np
 from ..errors import InputError
 from ..history import History
 from ..jit.rowwise import rowwise
+from ..maths import sqrt
+from ..update.tensors import cofactor
 from .points import MaterialPoints, Trial
 from .quadrature import Array
 
@@ -21,9 +23,9 @@ SMALLEST = 1e-8  # of the time between two table points or reports
 class Stepping:
     """Limits on time steps.
 
-    A step is repeated at a smaller size if the work done at its points, by the trapezoidal rule,
-    misses the energy that they store and dissipate by more than `tolerance` of the energy that
-    moves. `smallest` is by default 1e-8 of the time between two table points or reports.
+    A step is repeated at a smaller size if more than `tolerance` of the energy that moves in it
+    is in doubt: because the work done at a point misses what it stores and dissipates, or because
+    a dissipating point shears far. `smallest` is by default 1e-8 of the time between two table points or reports.
     """
 
     tolerance: float = 0.005
@@ -83,7 +85,7 @@ def extrapolate(
 
 
 def energy_balance(points: MaterialPoints, after: Trial) -> tuple[float, float, float]:
-    """A step's imbalance of energy, summed in size; the energy that moves; and all the energy."""
+    """A step's doubtful energy; the energy that moves; and all the energy."""
     ends = [(at.F, at.stress, at.stored, at.dissipated) for at in (points.committed, after)]
     sums = points.rule.volumes.ravel() @ _balance(*ends[0], *ends[1])
     return tuple(points.rule.comm.allreduce(sums))
@@ -94,4 +96,18 @@ def _balance(*ends: list[Any]) -> list[Any]:
     F0, P0, (stored0,), (lost0,), F1, P1, (stored1,), (lost1,) = ends
     work = sum((a + b) * (new - old) for a, b, old, new in zip(P0, P1, F0, F1)) / 2
     stored, lost = stored1 - stored0, lost1 - lost0
-    return [abs(work - stored - lost), abs(stored) + lost, stored1 + lost1]
+    # A dashpot follows the chord of the step, whose direction is off where the axes of strain turn.
+    doubt = abs(work - stored - lost) + lost * _shearing(F0, F1)
+    return [doubt, abs(stored) + lost, stored1 + lost1]
+
+
+def _shearing(F0: list[Any], F1: list[Any]) -> Any:
+    """0 for a step of pure stretch or pure rotation, and half the amount of a simple shear."""
+    change = [new - old for old, new in zip(F0, F1)]
+    minors = cofactor([(old + new) / 2 for old, new in zip(F0, F1)])
+    L = [
+        [sum(change[i + k] * minors[j + k] for k in range(3)) for j in (0, 3, 6)] for i in (0, 3, 6)
+    ]
+    pairs = [(L[i][j], L[j][i]) for i in range(3) for j in range(3)]
+    strain, spin = (sum((a + sign * b) ** 2 for a, b in pairs) / 4 for sign in (1, -1))
+    return sqrt(strain * spin / (strain + spin + 1e-300))

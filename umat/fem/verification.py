@@ -1,6 +1,6 @@
 """The homogeneous cylinder, against the 1D reduction."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from mpi4py import MPI
@@ -50,15 +50,18 @@ def verify(
     rates: Sequence[float] = RATES,
     at: Sequence[Mapping[str, float]] | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
-) -> Iterator[Comparison]:
+    on_case: Callable[[Comparison], None] = lambda case: None,
+) -> list[Comparison]:
     """Compress a cylinder by 67 % between frictionless ends and release it, case by case.
 
     `at` lists the compositions; by default the softest, the middle and the stiffest.
     """
-    material = load_material(material)
+    material, cases = load_material(material), []
     for Z in compositions(material) if at is None else at:
         for rate in rates:
-            yield _compare(material, Z, rate, comm)
+            cases.append(_compare(material, Z, rate, comm))
+            on_case(cases[-1])
+    return cases
 
 
 def _compare(material: Material, Z: Mapping[str, float], rate: float, comm: MPI.Comm) -> Comparison:
