@@ -67,7 +67,7 @@ def check_limits(law: Law, Z: Composition) -> None:
         above, least = limits.get("above", -np.inf), limits.get("least", -np.inf)
         if not np.isfinite(given).all():
             raise InputError(f"{law.name}: {name} is not a finite number")
-        lowest = np.min(given, initial=np.inf)
+        lowest = np.asarray(given, dtype=float).min(initial=np.inf)
         # Interpolation may round a value that sits on its limit to just below it.
         if lowest <= above or lowest < least - 1e-12 * abs(least):
             limit = f"above {above:g}" if lowest <= above else f"at least {least:g}"
