@@ -71,12 +71,6 @@ def read_cards(path: Path, limit: int) -> list[Card]:
     return cards
 
 
-def included_files(path: Path, limit: int) -> list[Path]:
-    """The file, and those that it takes keywords or data from."""
-    cards = read_cards(path, limit)
-    return sorted({path, *(line[0] for card in cards for line in (card.at, *card.rows))})
-
-
 def _lines(path: Path, limit: int) -> Iterator[Line]:
     """The lines that are not comments, with continued keyword lines joined."""
     lines = [

@@ -1,0 +1,89 @@
+"""How much of a load there is: a number, a table, a file of one, or cycles."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..errors import unknown
+from ..history import Amount, History
+from ..schema import Section
+from ..sheets import read_sheet
+from ..units import STRESS
+
+type Units = Mapping[str, float]
+
+STRESSES: Units = {**STRESS, "bar": 0.1, "mbar": 1e-4}
+FORCES: Units = {"N": 1.0, "mN": 1e-3, "kN": 1e3, "kgf": 9.80665, "lbf": 4.4482216152605}
+ANGLES: Units = {"rad": 1.0, "deg": np.pi / 180, "\N{DEGREE SIGN}": np.pi / 180}
+WEIGHTS: Units = {"N/mm3": 1.0, "N/m3": 1e-9}
+
+MAX_POINTS = 1_000_000
+# Steps land on every point of a history, so this is also the fewest steps in a cycle.
+_WAVE_POINTS = {"triangle": 2, "sine": 32}
+
+
+def read_amount(parent: Section, key: str, units: Units) -> Amount:
+    """`units` are those that a file's header may name."""
+    if not isinstance(parent.entries.get(key), dict):
+        return parent.number(key)
+    section = parent.section(key)
+    with section.blamed():
+        if "cycles" in section or "period" in section:
+            return _cycles(section.allow("cycles", "period", "peak", "base", "wave"))
+        if "file" in section:
+            section.allow("file", "column", "time_column", "scale", "repeat")
+            history = _from_file(section, units)
+        else:
+            section.allow("time", "values", "repeat", "file", "cycles")
+            history = History(section.numbers("time"), section.numbers("values"))
+        if history.time[0] < 0:
+            raise section.error(f"time starts at 0, not at {history.time[0]:g}")
+        return _repeated(section, history, section.integer("repeat", 1, minimum=1))
+
+
+def read_vector(section: Section, units: Units) -> dict[str, Amount]:
+    """The components among x, y and z that a table gives."""
+    if not section.allow("x", "y", "z").entries:
+        raise section.error("give at least one of x, y and z")
+    return {axis: read_amount(section, axis, units) for axis in section}
+
+
+def _cycles(section: Section) -> History:
+    """From `base` to `peak` and back in each period."""
+    phase = np.linspace(0, 1, _WAVE_POINTS[section.choice("wave", _WAVE_POINTS, "triangle")] + 1)
+    base, peak = section.number("base", 0.0), section.number("peak")
+    values = base + (peak - base) * (1 - np.cos(2 * np.pi * phase)) / 2
+    once = History((section.number("period", positive=True) * phase).tolist(), values.tolist())
+    return _repeated(section, once, section.integer("cycles", minimum=1))
+
+
+def _repeated(section: Section, history: History, count: int) -> History:
+    time, values = history.time, history.values
+    if count * (len(time) - 1) > MAX_POINTS or count > MAX_POINTS:
+        raise section.error(f"the history has more points than the limit of {MAX_POINTS:,}")
+    if count > 1 and values[0] != values[-1]:
+        raise section.error(f"to repeat, it must end at {values[0]:g}, as it starts")
+    later = time[1:] + (time[-1] - time[0]) * np.arange(1, count)[:, None]
+    return History([*time, *later.ravel()], [*values, *np.tile(values[1:], count - 1)])
+
+
+def _from_file(section: Section, units: Units) -> History:
+    sheet = read_sheet(section.path("file"))
+
+    def column(key: str, default: str | int) -> str | int:
+        numbered = isinstance(section.entries.get(key, default), int)
+        return section.integer(key, default, minimum=1) if numbered else section.text(key, default)
+
+    clock = column("time_column", "time" if sheet.names else 1)
+    time = sheet.seconds(clock)
+    others = [n for n in (1, 2) if sheet.has(n) and sheet.label(n) != sheet.label(clock)]
+    if "column" not in section and (sheet.has(3) or not others):
+        raise sheet.error("say with `column` which of its columns holds the load")
+    load = column("column", others[0] if others else 1)
+    unit = sheet.unit(load)
+    if unit and unit not in units:
+        raise sheet.error(f"{sheet.label(load)}: {unknown('unit', unit, units)}")
+    for row in np.flatnonzero(np.diff(time) <= 0)[:1] + 1:
+        raise sheet.error(f"time must increase, but {time[row]:g} follows {time[row - 1]:g}", row)
+    values = sheet.column(load) * units.get(unit, 1.0) * section.number("scale", 1.0)
+    return History(time.tolist(), values.tolist())

@@ -1,0 +1,115 @@
+"""The supports, loads, tools and probes of a case."""
+
+from typing import Any
+
+from .. import fem
+from ..history import History
+from ..schema import Section
+from ..units import LENGTH
+from .amounts import ANGLES, FORCES, STRESSES, WEIGHTS, read_amount, read_vector
+from .geometry import read_name
+
+_SUPPORTS = ("displacement", "rotation", "symmetry")
+_LOADS = ("pressure", "traction", "force")
+_TOOLS = {
+    "plane": ("point", "normal"),
+    "sphere": ("centre", "radius"),
+    "cylinder": ("point", "axis", "radius"),
+}
+
+
+def apply_loads(case: Section, simulation: fem.Simulation) -> str:
+    """Also gives the start of the column that best shows how the part responds."""
+    driven: list[str] = []
+    held: dict[str, set[str]] = {}
+    for section in case.sections("boundary"):
+        section.allow("on", *_SUPPORTS, *_LOADS)
+        on = read_name(section, "on")
+        with section.blamed("on"):
+            simulation.part.facets(on)
+        if len(section.entries) == 1:
+            raise section.error(f"give at least one of {', '.join(_SUPPORTS + _LOADS)}")
+        with section.blamed():
+            driven += _support(section, on, simulation, held.setdefault(on, set()))
+            _load(section, on, simulation)
+    for section in case.sections("contact"):
+        with section.blamed():
+            driven += _contact(section, simulation)
+    for section in case.sections("pin"):
+        section.allow("at", "displacement")
+        at = section.numbers("at", length=3)
+        with section.blamed():
+            simulation.pin(at, **read_vector(section.section("displacement"), LENGTH))
+    if "gravity" in case:
+        simulation.gravity(**read_vector(case.section("gravity"), WEIGHTS))
+    for section in case.sections("probe"):
+        name = section.allow("name", "at").text("name")
+        with section.blamed():
+            simulation.probe(name, section.numbers("at", length=3))
+        driven.append(f"{name}.u")
+    return driven[0] if driven else ""
+
+
+def _support(section: Section, on: str, simulation: fem.Simulation, held: set[str]) -> list[str]:
+    def hold(axes: Any) -> None:
+        if twice := held & set(axes):
+            raise section.error(f"'{on}' is held or moved twice along {min(twice)}")
+        held.update(axes)
+
+    driven = []
+    if section.flag("symmetry", False):
+        simulation.symmetry(on)
+    if "displacement" in section:
+        hold(amounts := read_vector(section.section("displacement"), LENGTH))
+        simulation.displace(on, **amounts)
+        driven += [f"{on}.force_{axis}" for axis in _moving(amounts)]
+    if "rotation" in section:
+        hold("xyz")
+        turn = section.section("rotation").allow("axis", "angle", "origin")
+        angle, origin = (
+            read_amount(turn, "angle", ANGLES),
+            turn.numbers("origin", [0] * 3, length=3),
+        )
+        simulation.rotate(on, _axis(turn, "axis"), angle, origin)
+        driven += [f"{on}.moment_"] if angle else []
+    return driven
+
+
+def _load(section: Section, on: str, simulation: fem.Simulation) -> None:
+    if "pressure" in section:
+        simulation.pressure(on, read_amount(section, "pressure", STRESSES))
+    if "traction" in section:
+        simulation.traction(on, **read_vector(section.section("traction"), STRESSES))
+    if "force" in section:
+        simulation.force(on, **read_vector(section.section("force"), FORCES))
+
+
+def _contact(section: Section, simulation: fem.Simulation) -> list[str]:
+    section.allow("name", "on", "friction", "displacement", *_TOOLS)
+    kinds = [kind for kind in _TOOLS if kind in section]
+    if len(kinds) != 1:
+        raise section.error(f"give one of {', '.join(_TOOLS)}")
+    shape = section.section(kinds[0]).allow(*_TOOLS[kinds[0]])
+    if "plane" in section:
+        tool: Any = fem.Plane(shape.numbers("point", length=3), _axis(shape, "normal"))
+    elif "sphere" in section:
+        tool = fem.Sphere(shape.numbers("centre", length=3), shape.number("radius", positive=True))
+    else:
+        point, radius = shape.numbers("point", length=3), shape.number("radius", positive=True)
+        tool = fem.Cylinder(point, _axis(shape, "axis"), radius)
+    moved = "displacement" in section
+    motion = read_vector(section.section("displacement"), LENGTH) if moved else {}
+    name, on = section.text("name"), section.entries.get("on")
+    on = [*map(str, on)] if isinstance(on, list) else read_name(section, "on")
+    simulation.contact(name, on, tool, section.number("friction", 0.0), **motion)
+    return [f"{name}.force_{axis}" for axis in _moving(motion)]
+
+
+def _axis(section: Section, key: str) -> list[float]:
+    if isinstance(section.entries.get(key), str):
+        return [float(axis == section.choice(key, ("x", "y", "z"))) for axis in "xyz"]
+    return section.numbers(key, length=3)
+
+
+def _moving(amounts: dict[str, float | History]) -> list[str]:
+    return [axis for axis, amount in amounts.items() if amount]
