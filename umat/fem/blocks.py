@@ -22,12 +22,12 @@ class Blocks:
         forms = [compiled(pattern * ufl.dx(degree=1)) for pattern in (v * du, v * dp, q * dp)]
         self.K, self.G, self.M = map(dolfinx.fem.petsc.create_matrix, forms)
 
-    def assemble(self, at: Linearisation) -> None:
+    def assemble(self, at: Linearisation, elliptic: bool = False) -> None:
         equations, K, G, M = self._equations, self.K, self.G, self.M
         element, split = equations.element, equations.element.split
         for matrix in (K, G, M):
             matrix.zeroEntries()
-        for cells, full in element.matrices(at):
+        for cells, full in element.matrices(at, elliptic):
             nodes = element.nodes[cells].astype(PETSc.IntType)
             vertices = element.vertices[cells].astype(PETSc.IntType)
             scale = equations.unknowns.pressure_scale[vertices][:, None]

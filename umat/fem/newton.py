@@ -3,7 +3,7 @@
 The Jacobian is exact but never assembled. Its preconditioner is, and serves over many steps.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +13,25 @@ from petsc4py import PETSc
 from ..errors import InputError, SolveError
 from .equilibrium import Equilibrium, Iterate
 from .loads import Instant
+from .multigrid import FieldSplit
 from .petsc import Options, describe_reason
 from .points import PointError
-from .preconditioners import Preconditioner
+from .preconditioners import Ageing, Factors, Preconditioner
 from .quadrature import Array
 
 FULL_STEPS = 6  # Newton iterations before a line search takes over
 ROUNDING = 1e-13  # a strain that is lost in the rounding of the residual
+OPTIONS = {
+    "snes_rtol": 1e-7,
+    "snes_max_it": 30,
+    "snes_max_linear_solve_fail": 1000,  # a stalled solve still gives a useful direction
+    "ksp_type": "fgmres",
+    "ksp_gmres_restart": 60,
+}
+SOLVERS: dict[str, Callable[[Equilibrium, int], Preconditioner]] = {
+    "direct": Factors,
+    "iterative": FieldSplit,
+}
 Reason = PETSc.SNES.ConvergedReason
 
 
@@ -36,20 +48,8 @@ class Statistics:
     preconditioner_builds: int = 0
 
 
-class Ageing:
-    """Says to rebuild once a digit costs more iterations than it has on average, build included."""
-
-    def __init__(self, cost: float) -> None:
-        self._total, self._recent = np.array([cost, 0.0]), np.zeros(2)
-        self.stalled = False
-
-    def record(self, iterations: int, digits: float) -> None:
-        self._total += iterations, digits
-        self._recent = 0.6 * self._recent + (iterations, digits)
-
-    @property
-    def due(self) -> bool:
-        return self.stalled or self._recent[0] * self._total[1] > self._total[0] * self._recent[1]
+class _Stalled(Exception):
+    """A new preconditioner did not bring a solve to its goal, and there is another to try."""
 
 
 class Newton:
@@ -58,32 +58,40 @@ class Newton:
     def __init__(
         self,
         equations: Equilibrium,
-        preconditioner: Preconditioner,
+        solvers: Sequence[str],
         options: Mapping[str, Any],
         statistics: Statistics,
     ) -> None:
+        """`solvers` are the one to start with, and any to fall back on."""
         self._equations, self._unknowns = equations, equations.unknowns
-        self._preconditioner, self._statistics = preconditioner, statistics
+        self._solvers, self._statistics = list(solvers), statistics
         self._given, self._database = dict(options), Options()
-        self._options = {
-            "snes_rtol": 1e-7,
-            "snes_max_it": 30,
-            "snes_max_linear_solve_fail": 1000,  # a stalled solve still gives a useful direction
-            "ksp_type": "fgmres",
-            "ksp_gmres_restart": 60,
-            **preconditioner.options,
-            **options,
-        }
-        self._ageing: Ageing | None = None
         self._x, self._residual = self._unknowns.vector(), self._unknowns.vector()
         sizes = self._x.getSizes()
         self._jacobian = PETSc.Mat().createPython((sizes, sizes), equations, comm=equations.comm)
-        self._snes = PETSc.SNES().create(equations.comm)
-        self._snes.setOptionsPrefix(self._database.prefix)
-        self._configured = False
+        self._take_next_solver()
 
     def solve(self, guess: Array, start: Array, instant: Instant, dt: float) -> Iterate:
         """The converged end of a step from `start`. Raises `SolveError` otherwise."""
+        while True:
+            try:
+                with self._database.applied(self._options):
+                    return self._solve(guess, start, instant, dt)
+            except _Stalled:
+                self._snes.destroy()
+                self._take_next_solver()
+
+    def _take_next_solver(self) -> None:
+        comm, statistics = self._equations.comm, self._statistics
+        statistics.solver = self._solvers.pop(0)
+        self._preconditioner = SOLVERS[statistics.solver](self._equations, statistics.unknowns)
+        self._options = {**OPTIONS, **self._preconditioner.options, **self._given}
+        self._ageing: Ageing | None = None
+        self._snes = PETSc.SNES().create(comm)
+        self._snes.setOptionsPrefix(self._database.prefix)
+        PETSc.garbage_cleanup(comm)  # in parallel, what Python has dropped waits for this
+
+    def _solve(self, guess: Array, start: Array, instant: Instant, dt: float) -> Iterate:
         self._equations.begin(instant, dt)
         self._instant, self._cause = instant, ""
         x = self._imposed(guess)
@@ -102,6 +110,8 @@ class Newton:
             snes.solve(None, self._x)
             if (reason := snes.getConvergedReason()) > 0:
                 return self._last if self._last.trial else self._equations.evaluate(self._last.x)
+            if self._gave_up():
+                raise _Stalled
             if reason != Reason.DIVERGED_LOCAL_MIN:
                 break
         raise SolveError(self._cause or describe_reason(reason))
@@ -119,7 +129,10 @@ class Newton:
             self._prepare()
             self._aim(1e-3)
             self._snes.getKSP().solve(self._residual, self._x)
-            if self._account():
+            self._account()
+            if self._gave_up():
+                raise _Stalled
+            if self._snes.getKSP().getConvergedReason() > 0:
                 break
         return self._imposed(x - self._x.array_r)
 
@@ -142,9 +155,12 @@ class Newton:
             self._norms.append(norm)
         rtol, atol, _, most = snes.getTolerances()
         self._forces = unknowns.norm(self._last.internal[: unknowns.split])
-        self._goal = max(rtol * self._forces, atol, ROUNDING * unknowns.force_scale)
+        noise = sum(load.rounding for load in self._equations.loads)
+        self._goal = max(rtol * self._forces, atol, ROUNDING * unknowns.force_scale + noise)
         if norm <= self._goal:
             return Reason.CONVERGED_FNORM_RELATIVE
+        if iteration and self._gave_up():
+            return Reason.DIVERGED_LINEAR_SOLVE
         if len(self._norms) > most:
             return Reason.DIVERGED_MAX_IT
         if not norm < 1e4 * max(self._norms[0], 1e-3 * unknowns.force_scale):
@@ -174,15 +190,13 @@ class Newton:
         """Build the preconditioner, if there is none or its time has come."""
         if self._ageing and not self._ageing.due:
             return
-        matrix, snes, ksp = self._preconditioner.assemble(), self._snes, self._snes.getKSP()
+        matrix, ksp = self._preconditioner.assemble(), self._snes.getKSP()
+        ksp.setOperators(self._jacobian, matrix)
+        if self._ageing is None:
+            self._configure(matrix)
         self._ageing = Ageing(self._preconditioner.cost)
         self._statistics.preconditioner_builds += 1
-        with self._database.applied(self._options):
-            ksp.setOperators(self._jacobian, matrix)
-            if not self._configured:
-                self._configure(matrix)
-            ksp.setUp()
-            ksp.setUpOnBlocks()
+        ksp.setUp()
 
     def _configure(self, matrix: PETSc.Mat) -> None:
         snes, ksp = self._snes, self._snes.getKSP()
@@ -196,15 +210,19 @@ class Newton:
             raise InputError(f"PETSc refuses the options {self._given}: {detail}") from None
         ksp.setConvergenceHistory(1000, reset=True)
         self._preconditioner.configure(ksp.getPC())
-        self._configured = True
 
-    def _account(self) -> bool:
-        """Note how the last linear solve went, and return whether it converged."""
+    def _account(self) -> None:
         ksp, ageing = self._snes.getKSP(), self._ageing
         assert ageing is not None
         iterations, norms = ksp.getIterationNumber(), ksp.getConvergenceHistory()
         self._statistics.krylov_iterations += iterations
-        if len(norms) and norms[-1] > 0:
-            ageing.record(iterations, np.log10(norms[0] / norms[-1]))
-        ageing.stalled = ksp.getConvergedReason() < 0
-        return not ageing.stalled
+        digits = np.log10(norms[0] / norms[-1]) if len(norms) and norms[-1] > 0 else 0.0
+        # Without Krylov iterations, nothing would make up for an old preconditioner.
+        ageing.record(
+            iterations, digits, ksp.getConvergedReason() < 0 or ksp.getType() == "preonly"
+        )
+
+    def _gave_up(self) -> bool:
+        assert self._ageing is not None
+        stalled = self._snes.getKSP().getConvergedReason() < 0
+        return stalled and self._ageing.solves <= 1 and bool(self._solvers)

@@ -2,7 +2,6 @@
 
 from typing import Any, Protocol
 
-import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
@@ -20,6 +19,23 @@ class Preconditioner(Protocol):
 
     def configure(self, pc: PETSc.PC) -> None:
         """What options cannot say."""
+
+
+class Ageing:
+    """Says to rebuild once a digit costs more iterations than it has on average, build included.
+
+    It counts iterations rather than seconds, so that a run repeats exactly.
+    """
+
+    def __init__(self, cost: float) -> None:
+        self._total, self._recent = np.array([cost, 0.0]), np.zeros(2)
+        self.solves, self.due = 0, False
+
+    def record(self, iterations: int, digits: float, spent: bool) -> None:
+        self._total += iterations, digits
+        self._recent = 0.6 * self._recent + (iterations, digits)
+        self.solves += 1
+        self.due = spent or self._recent[0] * self._total[1] > self._total[0] * self._recent[1]
 
 
 class Factors:

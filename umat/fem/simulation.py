@@ -10,21 +10,21 @@ import numpy as np
 
 from ..errors import InputError, RangeWarning, unknown
 from ..parts.part import Part
+from .drift import check_held
 from .equilibrium import Equilibrium
 from .fields import Fields
 from .loading import Loading
 from .marching import March, Snapshot
-from .newton import Newton, Statistics
+from .newton import SOLVERS, Newton, Statistics
 from .petsc import thread_limit
 from .points import MaterialPoints, Materials, as_regions
-from .preconditioners import Factors
 from .quadrature import Array, Quadrature
 from .stepping import Stepping
 from .taylor_hood import TaylorHood
 from .unknowns import Unknowns
 
-SOLVERS = {"direct": Factors, "iterative": Factors}
-LARGEST_DIRECT = 150_000  # unknowns
+# In unknowns: up to which factorising is the faster way, and up to which it is worth its memory.
+DIRECT_FIRST, DIRECT_AS_FALLBACK = 80_000, 400_000
 
 
 class Simulation(Loading):
@@ -69,13 +69,13 @@ class Simulation(Loading):
             self._points = MaterialPoints(part, self._rule, regions, stress_unit, extrapolate)
             self._element = TaylorHood(self._points, bulk_modulus)
             self._unknowns = Unknowns(self._element)
-        super().__init__(part, self._unknowns.u, self._rule.dx)
+        super().__init__(part, self._unknowns.u, self._points)
         self.p: dolfinx.fem.Function = self._unknowns.p
         self._fields = Fields(self._points)
         self._stepping, self._petsc_options = stepping or Stepping(), petsc_options or {}
         size = self._comm.allreduce(self._unknowns.size)
-        by_size = "direct" if size <= LARGEST_DIRECT else "iterative"
-        self.statistics = Statistics(size, by_size if solver == "auto" else solver)
+        self._solvers = _choose(solver, size)
+        self.statistics = Statistics(size, self._solvers[0])
 
     @property
     def time(self) -> float:
@@ -136,11 +136,18 @@ class Simulation(Loading):
 
     @cached_property
     def _march(self) -> March:
-        self._supports.check_held([pair for load in self._loads for pair in load.restraints()])
+        check_held(self._element, self._supports, self._loads)
         equations = Equilibrium(self._element, self._unknowns, self._supports, self._loads)
         equations.check_unconfined()
-        preconditioner = SOLVERS[self.statistics.solver](equations, self.statistics.unknowns)
-        newton = Newton(equations, preconditioner, self._petsc_options, self.statistics)
+        newton = Newton(equations, self._solvers, self._petsc_options, self.statistics)
         march = March(equations, newton, self._stepping, self.statistics)
         self._started = True
         return march
+
+
+def _choose(solver: str, unknowns: int) -> list[str]:
+    if solver != "auto":
+        return [solver]
+    if unknowns <= DIRECT_FIRST:
+        return ["direct"]
+    return ["iterative", "direct"] if unknowns <= DIRECT_AS_FALLBACK else ["iterative"]

@@ -19,7 +19,7 @@ AXES = "xyz"
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """Some components at some nodes. `motion(X, instant)` is their displacement, of shape (n, 3)."""
+    """Some components at some nodes. `motion(X, instant)` gives their (n, 3) displacements."""
 
     name: str
     nodes: Indices
@@ -87,7 +87,7 @@ class Supports:
 
     def normal_axis(self, name: str, nodes: Indices) -> int:
         """The axis to which a flat boundary is perpendicular."""
-        low, high = self._bounds(self.X[nodes])
+        low, high = bounds(self._comm, self.X[nodes])
         flat = np.flatnonzero(high - low <= 1e-6 * (high - low).max())
         if len(flat) != 1:
             raise InputError(f"the symmetry plane '{name}' must be flat, and normal to x, y or z")
@@ -111,42 +111,9 @@ class Supports:
             columns |= resultants(self._comm, name, places[nodes], taken)
         return columns
 
-    def check_held(self, others: Sequence[tuple[Array, Array]]) -> None:
-        """Refuse a body that can move rigidly. `others` are points and directions that resist."""
-        nodes, components = np.nonzero(self._holder >= 0)
-        pairs = [(self.X[nodes], np.eye(3)[components]), *others]
-        places, directions = (np.concatenate(arrays) for arrays in zip(*pairs))
-        low, high = self._bounds(self.X)
-        arms = (places - (low + high) / 2) / np.linalg.norm(high - low)
-        rows = np.c_[directions, np.cross(arms, directions)]
-        resistance = self._comm.allreduce(rows.T @ rows)
-        threshold = 1e-11 * max(np.trace(resistance), 1)
-        slides = _free_directions(resistance[:3, :3], threshold)
-        # A turn is free if it is so about any point, that is, together with any slide.
-        inverse = np.linalg.pinv(resistance[:3, :3], 1e-11, hermitian=True)
-        coupled = resistance[3:, :3] @ inverse @ resistance[:3, 3:]
-        turns = _free_directions(resistance[3:, 3:] - coupled, threshold)
-        ways = [
-            f"{verb} {axes}"
-            for verb, axes in (("slide along", slides), ("turn about", turns))
-            if axes
-        ]
-        if ways:
-            raise InputError(
-                f"the body is free to drift: nothing resists it if it should {' or '.join(ways)}. "
-                "Hold more components, add a symmetry plane, or pin a point"
-            )
 
-    def _bounds(self, points: Array) -> tuple[Array, Array]:
-        ends = np.r_[points.min(axis=0, initial=np.inf), (-points).min(axis=0, initial=np.inf)]
-        self._comm.Allreduce(MPI.IN_PLACE, ends, MPI.MIN)
-        return ends[:3], -ends[3:]
-
-
-def _free_directions(resistance: Array, threshold: float) -> str:
-    values, vectors = np.linalg.eigh(resistance)
-    free = vectors[:, values < threshold].T
-    named = [axis for axis, weight in zip(AXES, (free**2).sum(axis=0)) if weight > 1 - 1e-6]
-    if len(named) < len(free):
-        named = ["({:g}, {:g}, {:g})".format(*vector.round(2) + 0) for vector in free]
-    return ", ".join(named)
+def bounds(comm: MPI.Comm, points: Array) -> tuple[Array, Array]:
+    """The corners of the box around all ranks' points."""
+    ends = np.r_[points.min(axis=0, initial=np.inf), (-points).min(axis=0, initial=np.inf)]
+    comm.Allreduce(MPI.IN_PLACE, ends, MPI.MIN)
+    return ends[:3], -ends[3:]

@@ -17,11 +17,12 @@ import numpy as np
 from ..errors import InputError
 from ..jit.dual import Dual, components, variables
 from ..jit.rowwise import rowwise
+from ..maths import maximum
 from ..update.tensors import IDENTITY, PLACES, cofactor, determinant
 from .points import MaterialPoints, Trial
 from .quadrature import Array
 
-CHUNK = 2**19  # entries of element matrices that are held at once
+RUN = 1024  # points that are worked on together, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,19 +75,24 @@ class TaylorHood:
 
     def action(self, at: Linearisation, change: Array) -> Array:
         """The Jacobian times coefficients, by cell, without forming it."""
-        arguments = at.values, at.stress, at.tangent, self._geometry, self.at_points(change)
-        return self._tested(_flux_change(*arguments))
+        result = np.empty_like(change)
+        for cells, arrays in self._runs(at):
+            result[cells] = self._tested(_flux_change(*arrays, self.at_points(change[cells])))
+        return result
 
-    def matrices(self, at: Linearisation) -> Iterator[tuple[slice, Array]]:
-        """Runs of cells, with their element matrices."""
-        (cells, per_cell), size = self.points.rule.shape, self._flat.shape[1]
-        step = CHUNK // size**2
+    def matrices(self, at: Linearisation, elliptic: bool) -> Iterator[tuple[slice, Array]]:
+        """Runs of cells, with their element matrices or with `_elliptic_slopes` ones."""
+        for cells, arrays in self._runs(at):
+            slopes = (_elliptic_slopes if elliptic else _flux_slopes)(*arrays)
+            half = slopes.reshape(-1, len(self._table), 10, 10) @ self._table
+            yield cells, self._flat.T @ half.reshape(-1, *self._flat.shape)
+
+    def _runs(self, at: Linearisation) -> Iterator[tuple[slice, list[Array]]]:
+        cells, per_cell = self.points.rule.shape
+        step, arrays = 1 + RUN // per_cell, (at.values, at.stress, at.tangent, self._geometry)
         for first in range(0, cells, step):
             rows = slice(first * per_cell, (first + step) * per_cell)
-            arguments = at.values, at.stress, at.tangent, self._geometry
-            slopes = _flux_slopes(*(array[rows] for array in arguments))
-            half = slopes.reshape(-1, per_cell, 10, 10) @ self._table
-            yield slice(first, first + step), self._flat.T @ half.reshape(-1, *self._flat.shape)
+            yield slice(first, first + step), [array[rows] for array in arrays]
 
     def _F(self, values: Array) -> Array:
         return _deformation(values, self._geometry).reshape(-1, 3, 3)
@@ -136,3 +142,17 @@ def _flux_change(values: list, P: list, A: list, geometry: list, change: list) -
 @rowwise
 def _flux_slopes(values: list, P: list, A: list, geometry: list) -> list[Any]:
     return _derivatives(variables(*values), P, A, geometry)
+
+
+@rowwise
+def _elliptic_slopes(values: list, P: list, A: list, geometry: list) -> list[Any]:
+    """A stand-in for `_flux_slopes` whose diagonal blocks can each be inverted alone.
+
+    Displacements lose the pressure's geometric stiffness, which may be negative, and gain a little
+    against a change of volume. Pressures get their Schur complement, a mass over the local modulus.
+    """
+    shear = maximum(sum(A[::10]) / 10, 1e-30)
+    minors = cofactor(_gradient(values, geometry))
+    A = [a + 0.2 * shear * minors[n // 9] * minors[n % 9] for n, a in enumerate(A)]
+    geometry = [*geometry[:10], geometry[10] + 0.5 / shear]
+    return _derivatives(variables(*values[:9], 0.0), P, A, geometry)

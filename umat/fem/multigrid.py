@@ -1,0 +1,78 @@
+"""A field-split preconditioner, whose cost grows only as the problem does."""
+
+from typing import Any
+
+import dolfinx.fem.petsc
+import numpy as np
+from petsc4py import PETSc
+
+from .blocks import Blocks
+from .equilibrium import Equilibrium
+
+OPTIONS = {
+    "pc_type": "fieldsplit",
+    "pc_fieldsplit_type": "schur",
+    "pc_fieldsplit_schur_fact_type": "upper",
+    "pc_fieldsplit_schur_precondition": "a11",
+    "fieldsplit_p_ksp_type": "preonly",
+    "fieldsplit_p_pc_type": "bjacobi",
+    "fieldsplit_u_ksp_type": "preonly",
+    "fieldsplit_u_pc_type": "mg",
+    "fieldsplit_u_pc_mg_levels": 2,
+    "fieldsplit_u_pc_mg_galerkin": "both",
+    "fieldsplit_u_mg_levels_ksp_type": "chebyshev",
+    "fieldsplit_u_mg_levels_ksp_max_it": 1,
+    "fieldsplit_u_mg_levels_pc_type": "pbjacobi",
+    "fieldsplit_u_mg_coarse_ksp_type": "preonly",
+    "fieldsplit_u_mg_coarse_pc_type": "gamg",
+    "fieldsplit_u_mg_coarse_pc_gamg_coarse_eq_limit": 1000,
+}
+
+
+class FieldSplit:
+    """Block-triangular: a scaled mass matrix for the pressures, then multigrid for displacements.
+
+    The first coarse level is the linear element on the same mesh, and GAMG coarsens from there.
+    """
+
+    options = OPTIONS
+    cost = 40.0
+    patience = 200
+
+    def __init__(self, equations: Equilibrium, unknowns: int) -> None:
+        self._equations, self._blocks = equations, Blocks(equations)
+        self._matrix: PETSc.Mat | None = None
+
+    def assemble(self) -> PETSc.Mat:
+        blocks = self._blocks
+        blocks.assemble(self._equations.linearisation, elliptic=True)
+        if self._matrix is None:
+            rows = [[blocks.K, blocks.G], [PETSc.Mat().createTranspose(blocks.G), blocks.M]]
+            self._matrix = PETSc.Mat().createNest(rows, comm=blocks.K.comm)
+        self._matrix.assemble()
+        return self._matrix
+
+    def configure(self, pc: PETSc.PC) -> None:
+        assert self._matrix is not None
+        pc.setFieldSplitIS(*zip("up", self._matrix.getNestISs()[0]))
+        pc.setUp()
+        cycle = pc.getFieldSplitSubKSP()[0].getPC()
+        V = self._equations.element.V
+        linear = dolfinx.fem.functionspace(V.mesh, ("Lagrange", 1, (3,)))
+        cycle.setMGInterpolation(1, _interpolation(linear, V))
+        cycle.setUp()
+        X = linear.tabulate_dof_coordinates()[: linear.dofmap.index_map.size_local]
+        places = PETSc.Vec().createWithArray(X.copy(), bsize=3, comm=V.mesh.comm)
+        coarse = cycle.getMGCoarseSolve().getOperators()[1]
+        coarse.setNearNullSpace(PETSc.NullSpace().createRigidBody(places))
+
+
+def _interpolation(coarse: Any, fine: Any) -> PETSc.Mat:
+    """Without the stored zeros, which would widen the coarse matrix's stencil."""
+    full = dolfinx.fem.petsc.interpolation_matrix(coarse, fine)
+    full.assemble()
+    starts, columns, values = full.getValuesCSR()
+    kept = np.abs(values) > 1e-10
+    starts = np.r_[0, kept.cumsum()][starts].astype(starts.dtype)
+    csr = starts, columns[kept], values[kept]
+    return PETSc.Mat().createAIJ(full.getSizes(), bsize=3, csr=csr, comm=full.comm)
