@@ -47,13 +47,11 @@ class Law:
         return cls._named
 
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-
-
 class Energy(Law):
     """A strain energy psi(I1), given by alpha = 2 dpsi/dI1. The Kirchhoff stress is alpha Be."""
 
     _named: ClassVar[dict[str, type]] = {}
+    _gauss_points: ClassVar[int] = 8
 
     def alpha(self, I1: Number) -> Number:
         raise NotImplementedError
@@ -61,7 +59,8 @@ class Energy(Law):
     def psi(self, I1: Number) -> Number:
         """The energy per unit volume, zero at rest. By default, Gauss quadrature of alpha."""
         # I1 - 3 grows as s**2, which gathers the nodes near rest, where alpha turns fastest.
-        points = zip(((_NODES + 1) / 2).tolist(), _WEIGHTS.tolist())
+        nodes, weights = np.polynomial.legendre.leggauss(self._gauss_points)
+        points = zip(((nodes + 1) / 2).tolist(), weights.tolist())
         return (I1 - 3) / 2 * sum(w * s * self.alpha(3 + (I1 - 3) * s**2) for s, w in points)
 
     def locking(self) -> Number:

@@ -57,6 +57,8 @@ class Node(Energy, name="node"):
     offset: Number = parameter(above=0)
     sigma_ref: Number = parameter(1.0, above=0)
 
+    _gauss_points = 5  # each is a look-up, and alpha has no pole to resolve
+
     def alpha(self, I1: Number) -> Number:
         y = maximum(I1 - 3, 0.0)
         return 2 * (self.sigma_ref * y * self.growth(y) + self.offset)

@@ -66,7 +66,7 @@ def build(
             F, old_Cv = read(at.F, 9), read(at.old_Cv, 6 * branches)
             C = _right_cauchy_green(F)
             if tangent:
-                C = Symmetric(*variables(*C))
+                C = Symmetric(C.xx, *variables(*C[1:]))
             scale = C.det() ** (-1 / 3)
             C0, C1 = Symmetric(*read(at.old_C, 6)), C.scaled(scale)
 
@@ -86,7 +86,7 @@ def build(
             write(at.status, [_status(F, energies, plain, [end.done for end in ends], S)])
             write(at.stress, _times(F, [value_of(s) for s in S]))
             if tangent:
-                write(at.tangent, _tangent(F, S))
+                write(at.tangent, _tangent(F, C, S))
             if state:
                 write(at.C, C1)
                 write(at.Cv, [part for end in ends for part in end.Cv])
@@ -121,10 +121,13 @@ def _times(F: Sequence[Number], S: Sequence[Number]) -> list[Number]:
     return [sum(F[i + k] * S[row[k]] for k in range(3)) for i in (0, 3, 6) for row in PLACES]
 
 
-def _tangent(F: Sequence[Number], S: Symmetric) -> list[Number]:
-    """dP/dF for P = F S, from the derivatives of S by the six components of C."""
-    value, *by_C = zip(*(components(s, 6) for s in S))
-    slopes = [_times(F, partials) for partials in by_C]
+def _tangent(F: Sequence[Number], C: Symmetric, S: Symmetric) -> list[Number]:
+    """dP/dF for P = F S, from the derivatives of S by all components of C but the first."""
+    value, *by_C = zip(*(components(s, 5) for s in S))
+    # Scaling C by a scales S by 1/a, so Euler's theorem gives the sixth derivative for nothing.
+    others, inverse = [value_of(c) for c in C[1:]], -1 / C.xx
+    first = [inverse * (s + sum(c * d for c, d in zip(others, ds))) for s, *ds in zip(value, *by_C)]
+    slopes = [_times(F, partials) for partials in (first, *by_C)]
     by_F = _right_cauchy_green(variables(*F))
     return [
         sum(slopes[n][row] * by_F[n].partials[column] for n in range(6))

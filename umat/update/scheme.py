@@ -94,7 +94,7 @@ class Integrator:
     ) -> Progress:
         """Follow C from C0 to C1 in the time dt. `done` stays below 1 only if that fails."""
         change = C1.plus(-1.0, C0)
-        imposed = squared_strain(change, C0)
+        imposed = 2 * (C1.dot(C0.adjugate()) - 3)  # the step's strain, squared
 
         def substep(now: Progress) -> Progress:
             flowing = dt * now.spring.rate * now.spring.strain
@@ -104,7 +104,7 @@ class Integrator:
             def C_after(fraction: Number) -> Symmetric:
                 return C0.plus(now.done + fraction, change).unimodular()
 
-            C = C_after(trial)
+            C = only_where(trial < 1 - now.done, lambda: C_after(trial), C1)
             guess = relax(now.Cv, now.C, C, now.spring.rate * trial * dt, now.spring.I1)
             predicted = self.spring(C, guess)
             turn = turning(overstrain(now.C, now.Cv, now.spring), overstrain(C, guess, predicted))
