@@ -33,6 +33,11 @@ def repeat_while[T](condition: Callable[[T], Any], body: Callable[[T], T], carry
     return carry
 
 
+def constant(value: float, like: Any) -> Any:
+    """A value with the shape of `like` and room for its derivatives, to start a carry with."""
+    return where(abs(like) < 0, like, value)
+
+
 def only_where[T](wanted: Any, compute: Callable[[], T], otherwise: T) -> T:
     """`compute()` where wanted, else `otherwise`. It is skipped if no lane wants it."""
     if not isinstance(wanted, Mask):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit.control import call, only_where, repeat_while
+from ..jit.control import call, constant, only_where, repeat_while
 from ..jit.dual import Dual, assemble, chained, components, directions, value_of, variables
 from ..jit.lanes import Lanes
 from ..jit.memory import Address, counting, read_rows
@@ -62,7 +62,7 @@ def _evaluate(network: Learned, Z: Composition, *x: Number) -> Number:
     return repeat_while(
         lambda at: at.steps < ode.steps,
         lambda at: _Euler(at.steps + 1, ode.step(Z, y, at.growth)),
-        _Euler(0.0, where(y < 0, y, 1.0)),  # 1, with the derivatives of y
+        _Euler(0.0, constant(1.0, like=y)),
     ).growth
 
 

@@ -12,7 +12,7 @@ and are differentiated with everything else, so the stress never jumps and its t
 import math
 from typing import NamedTuple
 
-from ..jit.control import only_where, repeat_while
+from ..jit.control import constant, only_where, repeat_while
 from ..jit.dual import chained
 from ..laws.base import Energy, Flow
 from ..maths import Number, expm1, maximum, minimum, sqrt, where
@@ -122,8 +122,7 @@ class Integrator:
         def unfinished(now: Progress) -> Number:
             return (now.done < 1) & (now.substeps < MAX_SUBSTEPS)
 
-        # These take the shape and the derivatives of the deformation.
-        zero, one = (where(imposed < 0, imposed, value) for value in (0.0, 1.0))
+        zero, one = constant(0.0, like=imposed), constant(1.0, like=imposed)
         start = Progress(zero, one, C0, Cv, self.spring(C0, Cv), zero, zero)
         return repeat_while(unfinished, substep, start)
 
