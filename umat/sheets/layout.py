@@ -14,6 +14,7 @@ LONGEST_SUMMARY = 10
 class Layout:
     """`labels`, `names` and `units` are empty where there is no header."""
 
+    notes: str
     labels: list[str]
     names: list[str]
     units: list[str]
@@ -45,6 +46,7 @@ def find_layout(rows: list[Row], aligned: bool) -> Layout | None:
     split = [split_label(label) for label in labels]
     units += [""] * len(labels)
     return Layout(
+        notes="\n".join(" ".join(row.cells) for row in rows[:start] if row.cells != labels),
         labels=labels,
         names=[name for name, _ in split],
         units=[standard_unit(below) or unit for (_, unit), below in zip(split, units)],
@@ -95,7 +97,8 @@ def _uncommented(row: Row, aligned: bool) -> Row:
 
 def _without_summary(rows: list[Row]) -> list[Row]:
     """Drop a short table of results that an empty row parts from a longer, different table."""
-    numeric, seen, start = 0, [], 0
+    numeric = start = 0
+    seen: list[list[str]] = []
     for n, row in enumerate(rows[:SAMPLE]):
         numeric += len(_numeric_columns(row)) > 1
         if numeric > min(LONGEST_SUMMARY, len(rows) - n - 2):

@@ -1,5 +1,6 @@
 """A table of a user's, whose columns are checked as they are asked for."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ class Sheet:
     def __init__(self, path: Path, layout: Layout, separator: str) -> None:
         self.path = path
         self.separator = separator
+        self.notes = layout.notes
         self.names = layout.names
         self.lines = [row.line for row in layout.data]
         self._layout = layout
@@ -37,6 +39,11 @@ class Sheet:
         """An error about the file, or about one of its data rows, counted from 0."""
         place = "" if row is None else f"row {self.lines[row]}: "
         return InputError(f"{self.path}: {place}{cause}")
+
+    def between(self, first: float, last: float) -> "Sheet":
+        """The part of the table from one row of the file to another, both included."""
+        data = [row for row in self._layout.data if first <= row.line <= last]
+        return Sheet(self.path, replace(self._layout, data=data), self.separator)
 
     def has(self, name: Column) -> bool:
         return bool(self._matches(name))

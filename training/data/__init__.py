@@ -1,0 +1,1 @@
+"""From a study file and the test files that it names to curves, without torch."""

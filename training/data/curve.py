@@ -1,0 +1,62 @@
+"""One homogeneous test, in the measures that the fit uses."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from umat.point import MODES
+
+from .timing import typical_rate
+
+type Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Nominal stress against stretch and time. The specimen was at rest at time 0, before row 0.
+
+    A `relaxed` curve is an equilibrium one: its times only put the rows in order. `reading` says
+    how the file was understood, and `doubts` what its owner should check.
+    """
+
+    name: str
+    time: Array
+    stretch: Array
+    stress: Array
+    descriptors: Mapping[str, float] = field(default_factory=dict)
+    mode: str = "uniaxial"
+    relaxed: bool = False
+    reading: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+
+    @property
+    def history(self) -> tuple[Array, Array]:
+        """Time and stretch, from rest: one row more than the curve has."""
+        return np.r_[0.0, self.time], np.r_[1.0, self.stretch]
+
+    @cached_property
+    def rate(self) -> float:
+        """The usual size of the stretch rate while the specimen moves, in 1/s."""
+        return 0.0 if self.relaxed else typical_rate(*self.history)
+
+    @property
+    def span(self) -> float:
+        """The range of the stress, by which errors are divided (Eq. 5.2)."""
+        return float(np.ptp(self.stress))
+
+    @property
+    def I1(self) -> Array:
+        return np.sum(self.stretch[:, None] ** (2 * np.array(MODES[self.mode])), axis=1)
+
+    @property
+    def composition(self) -> str:
+        return ", ".join(f"{name} = {value:g}" for name, value in self.descriptors.items())
+
+    def nrmse(self, predicted: Array) -> float:
+        return float(np.sqrt(np.mean((predicted - self.stress) ** 2)) / self.span)
+
+    def r2(self, predicted: Array) -> float:
+        return float(1 - np.mean((predicted - self.stress) ** 2) / np.var(self.stress))

@@ -1,0 +1,1 @@
+"""From curves to a material. docs/calibration.md describes the method."""

@@ -1,0 +1,58 @@
+"""The times at which a model is stepped, for many curves in one set of arrays."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from umat.point import MODES
+
+from ..data.curve import Array, Curve
+
+
+class Grid:
+    """Nodes along each curve from rest, curve after curve. `rows` are the nodes that are data.
+
+    Between rows the stretch is linear in time. It is followed in steps of at most `stride` in
+    strain, and a curve of few rows gets about `least` steps in all.
+    """
+
+    def __init__(self, curves: Sequence[Curve], stride: float, least: int = 0) -> None:
+        self.curves = curves
+        times, stretches, rows = [], [], []
+        for curve in curves:
+            time, stretch = curve.history
+            pieces = (np.abs(np.diff(np.log(stretch))) / stride).astype(int) + 1
+            pieces[1:] = np.maximum(pieces[1:], least // len(pieces))
+            ends = np.r_[0, np.cumsum(pieces)]
+            times.append(np.interp(np.arange(ends[-1] + 1), ends, time))
+            stretches.append(np.interp(np.arange(ends[-1] + 1), ends, stretch))
+            rows.append(ends[1:])
+        sizes = [len(time) for time in times]
+        self.starts = np.r_[0, np.cumsum(sizes)]
+        self.rows = np.concatenate([start + own for start, own in zip(self.starts, rows)])
+        self.owner = np.repeat(np.arange(len(curves)), sizes)
+        self.dt = np.concatenate([np.diff(time, prepend=0.0) for time in times])
+        self.stretch = np.concatenate(stretches)
+        powers = np.array([MODES[curve.mode] for curve in curves])
+        self.C = self.stretch[:, None] ** (2 * powers[self.owner])  # its principal values
+        self.flowing = np.array([not curve.relaxed for curve in curves])[self.owner]
+
+    @cached_property
+    def compositions(self) -> dict[str, Array]:
+        """The descriptors, with a value for each curve."""
+        names = self.curves[0].descriptors
+        return {name: np.array([c.descriptors[name] for c in self.curves]) for name in names}
+
+    @cached_property
+    def Z(self) -> dict[str, Array]:
+        """The descriptors, with a value for each node."""
+        return {name: values[self.owner] for name, values in self.compositions.items()}
+
+    def nominal_stress(self, alpha: Array | float, Be: Array) -> Array:
+        """A network's stress at each node, with the third direction free (Eq. 3.8)."""
+        return alpha * (Be[:, 0] - Be[:, 2]) / self.stretch
+
+    def by_curve(self, values: Array) -> list[Array]:
+        """Values at the nodes, as an array over the rows of each curve."""
+        return np.split(values[self.rows], np.cumsum([len(c.time) for c in self.curves])[:-1])

@@ -1,0 +1,87 @@
+"""A finished fit, and what should be said about it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from umat.materials.material import Material
+
+from ..data.curve import Array
+from ..data.study import Study
+from ..data.timing import turning_points
+from .objective import Objective
+from .settings import Settings
+from .simulation import Simulation
+
+POOR = 0.1  # The mean RMSE/range above which a fit has gone badly.
+NEAR_LOCKING = 0.9
+IDLE = 0.01  # The share of the stress below which a branch does nothing.
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`simulations` holds the material's response to each curve of the study, on all its rows."""
+
+    material: Material
+    study: Study
+    settings: Settings
+    simulations: Sequence[Simulation]
+    interrupted: bool
+    _objective: Objective = field(repr=False)
+    _weights: Array = field(repr=False)
+
+    @property
+    def nrmse(self) -> float:
+        """The mean over curves of RMSE/range (Eq. 5.3)."""
+        return float(np.mean([each.nrmse for each in self.simulations]))
+
+    @property
+    def poor(self) -> bool:
+        return self.nrmse > POOR
+
+    @property
+    def warnings(self) -> list[str]:
+        """Sentences on how far to trust the material, the gravest first."""
+        doubts = [f"{curve.name} {doubt}" for curve in self.study.curves for doubt in curve.doubts]
+        return [*self._misses(), *doubts, *self._networks(), *self._gaps()]
+
+    def _misses(self) -> Iterator[str]:
+        if self.interrupted:
+            yield "the fit was interrupted; this is the best model that it had reached"
+        if self.poor:
+            yield (
+                f"the fit went badly: its mean error is {self.nrmse:.1%} of the stress range. "
+                "Check units, signs and descriptors with `umat inspect`, or try more branches"
+            )
+        for each in self.simulations:
+            if not self.poor and each.nrmse > max(3 * self.nrmse, POOR / 2):
+                yield f"{each.curve.name} is missed by {each.nrmse:.1%}, far more than the others"
+
+    def _networks(self) -> Iterator[str]:
+        chains = np.max([each.chain_stretch.max(axis=0) for each in self.simulations], axis=0)
+        for n in np.flatnonzero(chains > NEAR_LOCKING):
+            network = f"branch {n}" if n else "the equilibrium network"
+            yield f"{network} is near locking: its chains reach {chains[n]:.0%} of their length"
+        shares = [
+            np.abs(each.driving_stress).max(axis=0)
+            * np.sqrt(3)
+            / np.abs(each.curve.stress * each.curve.stretch).max()
+            for each in self.simulations
+        ]
+        for n in np.flatnonzero(np.max(shares, axis=0) < IDLE):
+            yield f"branch {n + 1} carries under {IDLE:.0%} of the stress; fewer branches would do"
+
+    def _gaps(self) -> Iterator[str]:
+        study, viscous = self.study, bool(self.material.branches)
+        if not study.shows_viscosity:
+            outcome = "its branches are a guess" if viscous else "the material is purely elastic"
+            yield f"no second rate, unloading or hold tells flow from elasticity, so {outcome}"
+        elif viscous and all(len(turning_points(c.history[1])) < 3 for c in study.curves):
+            yield "no curve unloads, so hysteresis and dissipation are not validated"
+        low, high = self.material.fitted["stretch"]
+        if min(1 - low, high - 1) < 0.05 * (high - low):
+            tested, other = ("tension", "compression")[:: 1 if high - 1 > 1 - low else -1]
+            yield f"all curves are in {tested}, so {other} is not validated"
+        if len(study.groups("material")) == 2:
+            yield "there are only two compositions, so the response between them is assumed"

@@ -1,0 +1,85 @@
+"""Cross-validation: how well a model predicts curves that it was not fitted to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from tqdm import tqdm
+
+from umat.errors import InputError, unknown
+
+from .data.study import GROUPINGS, Study
+from .fitting.fit import fit
+from .fitting.settings import Settings
+from .fitting.simulation import Simulation, simulate
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """One model's prediction of one group of curves. Errors are means over curves."""
+
+    settings: Settings
+    group: str
+    simulations: Sequence[Simulation]
+    fitted_nrmse: float  # on the other curves
+    extrapolated: bool  # the group's composition or rate lies beyond all the others'
+
+    @property
+    def nrmse(self) -> float:
+        return float(np.mean([each.nrmse for each in self.simulations]))
+
+    @property
+    def r2(self) -> float:
+        return float(np.mean([each.r2 for each in self.simulations]))
+
+
+def crossval(
+    study: Study,
+    models: Sequence[Settings] = (Settings(),),
+    *,
+    by: str | None = None,
+    hold: Sequence[str] = (),
+    progress: bool = False,
+) -> list[Score]:
+    """Leave out one group of curves at a time, fit each model to the rest, and predict the group.
+
+    `by` is `material`, `rate`, `mode` or `curve`; by default, the first of which there are several.
+    `hold` names the groups to leave out; by default, each in turn.
+    """
+    by = by or next((each for each in GROUPINGS if len(study.groups(each)) > 1), "curve")
+    groups = study.groups(by)
+    if len(groups) < 2:
+        raise InputError(f"'{study.name}' has only one {by}, so none can be left out")
+    spellings = {_compact(label): label for label in groups}
+    for name in hold:
+        if _compact(name) not in spellings:
+            raise InputError(unknown(f"{by} to hold out", name, groups))
+    labels = [spellings[_compact(name)] for name in hold] or list(groups)
+    scores = []
+    for settings, label in tqdm(list(product(models, labels)), "fits", disable=not progress):
+        held, rest = groups[label], study.without(groups[label])
+        result = fit(rest, settings)
+        if result.interrupted:
+            raise KeyboardInterrupt
+        Z = {name: np.array([c.descriptors[name] for c in held]) for name in study.descriptors}
+        beyond = bool(result.material.outside(Z))
+        beyond |= by == "rate" and label in (list(groups)[0], list(groups)[-1])
+        scores.append(Score(settings, label, simulate(result.material, held), result.nrmse, beyond))
+    return scores
+
+
+def ranking(scores: Sequence[Score]) -> list[tuple[str, float, float]]:
+    """Each model with its mean NRMSE and R2 over groups and seeds, the best first."""
+    models: dict[Settings, list[Score]] = {}
+    for score in scores:
+        models.setdefault(replace(score.settings, seed=0), []).append(score)
+    rows = [
+        (str(model), float(np.mean([s.nrmse for s in own])), float(np.mean([s.r2 for s in own])))
+        for model, own in models.items()
+    ]
+    return sorted(rows, key=lambda row: row[1])
+
+
+def _compact(label: str) -> str:
+    return label.replace(" ", "").removesuffix("/s")
