@@ -14,7 +14,8 @@ from petsc4py import PETSc
 
 from ..history import History
 from ..parts.part import Indices
-from .quadrature import JIT_OPTIONS, Array
+from .compiling import jit_options
+from .quadrature import Array
 
 
 class Instant(NamedTuple):
@@ -36,6 +37,7 @@ class Load:
     histories: Sequence[History] = ()
     follows = False  # whether it depends on u, and so has a stiffness
     symmetric = True  # whether that stiffness is nearly so
+    rounding = 0.0  # the norm of the noise in its forces, below which no residual can fall
 
     def begin(self, instant: Instant) -> None:
         """A step to this instant is about to be tried. It may be given up."""
@@ -52,6 +54,9 @@ class Load:
     def restraints(self) -> list[tuple[Array, Array]]:
         """Points and directions, of shape (n, 3), in which the load keeps the body from drifting."""
         return []
+
+    def tether(self) -> None:
+        """The supports alone do not hold the body, so it must not drift if the load lets it go."""
 
     def report(self) -> dict[str, float]:
         """Columns of the history, for the committed state."""
@@ -129,7 +134,8 @@ def nodal_shares(V: dolfinx.fem.FunctionSpace, measure: ufl.Measure) -> Array:
 
 
 def compiled(form: ufl.Form) -> Any:
-    return dolfinx.fem.form(form, jit_options=JIT_OPTIONS)
+    with jit_options(form.ufl_domain().ufl_cargo().comm) as options:
+        return dolfinx.fem.form(form, jit_options=options)
 
 
 def resultants(comm: MPI.Comm, name: str, places: Array, forces: Array) -> dict[str, float]:

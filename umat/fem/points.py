@@ -105,7 +105,7 @@ class MaterialPoints:
     def __init__(
         self, part: Part, rule: Quadrature, regions: list[Region], unit: str, extrapolate: bool
     ) -> None:
-        self.rule, self.size = rule, rule.volumes.size
+        self.rule, self.size, self.stress_unit = rule, rule.volumes.size, unit
         self.groups = [
             Group(rule, region, cells, unit, extrapolate)
             for region, cells in zip(regions, _divide(part, rule, regions))

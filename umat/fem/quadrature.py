@@ -16,11 +16,9 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..parallel import together
 from ..parts.part import Indices
+from .compiling import jit_options
 
 type Array = NDArray[np.float64]
-
-# Two runs that start together share one compilation, which takes longer than DOLFINx would wait.
-JIT_OPTIONS = {"timeout": 120}
 
 
 class Quadrature:
@@ -56,9 +54,10 @@ class Quadrature:
 
     def evaluator(self, expression: Any) -> Callable[[], Array]:
         """A function that gives the current values of a UFL expression. Making it is collective."""
-        compiled = dolfinx.fem.Expression(
-            expression, self.points, comm=self.comm, jit_options=JIT_OPTIONS
-        )
+        with jit_options(self.comm) as options:
+            compiled = dolfinx.fem.Expression(
+                expression, self.points, comm=self.comm, jit_options=options
+            )
         return lambda: compiled.eval(self.mesh, self.cells)
 
     def sample(self, field: Any, cells: Indices | slice) -> Array:
