@@ -14,7 +14,6 @@ from typing import Any
 
 import dolfinx
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..fem import Snapshot
@@ -117,9 +116,9 @@ class Checkpoints:
         return rows
 
 
-def _write(path: Path, arrays: Mapping[str, NDArray]) -> None:
+def _write(path: Path, arrays: Mapping[str, Any]) -> None:
     with atomic(path) as scratch:
-        np.savez(scratch, **arrays)  # type: ignore[arg-type]
+        np.savez(scratch, **arrays)
 
 
 @contextmanager

@@ -57,6 +57,7 @@ def _definition(simulation: Simulation) -> dict[str, Any]:
     ]
     return {
         "the material": [(g.material.laws, g.material.stress_unit, g.bulk_modulus) for g in groups],
+        "the stress unit": simulation._points.stress_unit,
         "the loads": [supports, loads],
         "the probes": [(probe.name, probe._at) for probe in simulation._probes],
         "the time stepping": simulation._stepping,

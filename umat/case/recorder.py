@@ -101,11 +101,11 @@ class Recorder:
         self._save()
         for sentence in self._simulation.warnings():
             say(self._comm, f"umat: warning: {sentence}", sys.stderr)
-        names = descriptors(self._simulation.fields())
+        names, unit = descriptors(self._simulation.fields()), self._simulation._points.stress_unit
 
         def picture() -> None:
             from .picture import draw  # Matplotlib is slow to load, and only rank 0 needs it
 
-            draw(self._folder.picture, self._results, names, plot)
+            draw(self._folder.picture, self._results, names, plot, unit)
 
         on_root(self._comm, picture)

@@ -31,7 +31,7 @@ def render(axes: Axes, seen: Array, values: Array, colours: ScalarMappable, line
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)
     rgba = colours.to_rgba(values @ basis.T)
     light = np.clip(normals @ _LIGHT, 0, 1)[..., None]
-    rgba[..., :3] = np.clip(rgba[..., :3] * (0.62 + 0.42 * light) + 0.07 * light**12, 0, 1)
+    rgba[..., :3] = np.clip(rgba[..., :3] * (0.7 + 0.36 * light) + 0.07 * light**12, 0, 1)
 
     facing = normals[..., 2] > 0
     shown = facing[:, triangles].any(axis=2)
