@@ -10,7 +10,7 @@ from tqdm import tqdm
 from umat.errors import InputError, unknown
 
 from .data.study import GROUPINGS, Study
-from .fitting.fit import fit
+from .fitting.fit import fit_to_end
 from .fitting.settings import Settings
 from .fitting.simulation import Simulation, simulate
 
@@ -59,12 +59,10 @@ def crossval(
     scores = []
     for settings, label in tqdm(list(product(models, labels)), "fits", disable=not progress):
         held, rest = groups[label], study.without(groups[label])
-        result = fit(rest, settings)
-        if result.interrupted:
-            raise KeyboardInterrupt
+        result = fit_to_end(rest, settings)
         Z = {name: np.array([c.descriptors[name] for c in held]) for name in study.descriptors}
         beyond = bool(result.material.outside(Z))
-        beyond |= by == "rate" and label in (list(groups)[0], list(groups)[-1])
+        beyond |= by == "rate" and label not in list(groups)[1:-1]
         scores.append(Score(settings, label, simulate(result.material, held), result.nrmse, beyond))
     return scores
 

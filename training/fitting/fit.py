@@ -76,6 +76,14 @@ def fit(
     return replace(result, material=replace(material, provenance=_provenance(result)))
 
 
+def fit_to_end(study: Study, settings: Settings) -> Fit:
+    """A fit that is one part of a longer job, which an interruption ends as a whole."""
+    result = fit(study, settings)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
 def _with_branches(study: Study, settings: Settings) -> Settings:
     if not study.curves:
         raise InputError("there is no curve to fit")

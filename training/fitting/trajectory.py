@@ -91,7 +91,7 @@ class Stepper:
             # The loop over substeps takes its kind of number from C.
             C0 = _diagonal(Dual(x0, [0.0] * 3), z0)
             end = integrator.advance(_diagonal(x * on_x, z * on_z), C0, _diagonal(x1, z1), dt)
-            fine = (end.done >= 1) & (end.spring.I1 < NEARLY * integrator.energy.locking())
+            fine = (end.done >= 1) & (NEARLY * integrator.energy.locking() > end.spring.I1)
             state = end.Cv.xx, end.Cv.zz
             values = *state, end.spring.alpha, end.dissipated, end.substeps
             results = [where(fine, value_of(value), np.nan) for value in values]

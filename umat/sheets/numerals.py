@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 
 _NUMERAL = re.compile(
-    r"[-+]?(\d+([.,]\d+)*\.?|\d{1,3}([ '\u2019\u00a0\u202f]\d{3})+([.,]\d+)?|[.,]\d+)(e[-+]?\d+)? ?%?",
+    r"[-+]?(\d+([.,]\d+)*\.?|\d{1,3}([ '\u2019\u00a0\u202f]\d{3})+([.,]\d+)?|[.,]\d+)"
+    r"(e[-+]?\d+)? ?%?",
     re.IGNORECASE | re.ASCII,
 )
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)

@@ -1,0 +1,67 @@
+"""One HTML file with its figures inside, and CSV files. Users' text stays text in both."""
+
+import base64
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from matplotlib.figure import Figure
+
+from umat.files import PathLike, write_text
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 76em; margin: 2em auto; padding: 0 1em }
+img { max-width: 100% }
+table { border-collapse: collapse; margin: 1em 0 }
+th, td { padding: 0.15em 0.8em; border-bottom: 1px solid #ddd; text-align: left }
+ul { background: #fff4dc; border-left: 4px solid #e0a020; padding: 0.6em 2em }
+"""
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self._parts = [
+            '<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8">',
+            f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
+        ]
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def text(self, text: str) -> None:
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def warnings(self, sentences: Sequence[str]) -> None:
+        if sentences:
+            self._parts.append(f"<ul>{_cells('li', sentences)}</ul>")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        lines = [_cells("th", header), *(_cells("td", row) for row in rows)]
+        self._parts.append(f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>")
+
+    def figure(self, figure: Figure, caption: str) -> bytes:
+        """Add a figure below its caption, and return it as a PNG."""
+        figure.savefig(image := io.BytesIO(), format="png", dpi=100)
+        source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+        self.text(caption)
+        self._parts.append(f'<img alt="{escape(caption)}" src="{source}">')
+        return image.getvalue()
+
+    def write(self, path: PathLike) -> None:
+        write_text(path, "\n".join([*self._parts, "</html>\n"]))
+
+
+def _cells(tag: str, values: Iterable[object]) -> str:
+    return "".join(f"<{tag}>{escape(str(value))}</{tag}>" for value in values)
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def cell(value: object) -> object:
+        if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")):
+            return f"'{value}"  # A spreadsheet would take it for a formula.
+        return f"{value:.6g}" if isinstance(value, float) else value
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in [header, *rows])
+    write_text(path, text.getvalue())

@@ -1,0 +1,171 @@
+"""Pictures of a material's laws and of its response."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from ..errors import SolveError
+from ..laws.base import Energy, Law
+from ..laws.parameters import bind, parameters
+from ..point import stretched
+from ..update.batch import Update
+from .material import Material, Values
+
+type Array = NDArray[np.float64]
+type Composition = dict[str, float]
+
+# Names come from users, and a $ in one is not the start of a formula.
+_STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 9, "legend.fontsize": 8}
+
+
+def styled[**P](draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Draw a figure in the project's style, leaving the user's own settings as they were."""
+    return matplotlib.rc_context(_STYLE)(draw)
+
+
+def panels(rows: int, columns: int, **shared: Any) -> tuple[Figure, Any]:
+    figure = Figure((3.9 * max(columns, 2), 2.9 * rows + 0.3), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def shade(n: int, count: int) -> Any:
+    """The colour of the nth of some ordered things."""
+    return matplotlib.colormaps["viridis"](0.88 * n / max(count - 1, 1))
+
+
+def describe(Z: Composition) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in Z.items())
+
+
+def composition_path(material: Material, count: int) -> Values:
+    """Compositions through those that were tested, or else from all lowest to all highest.
+
+    Several descriptors usually vary together, so a sweep of one alone would be no real material.
+    """
+    corners = np.array(list(material.descriptors.values())).reshape(-1, 2).T
+    if len(material.descriptors) > 1:
+        with suppress(KeyError, TypeError, ValueError):  # Provenance is free in form.
+            tested = material.provenance["compositions"]
+            rows = [[Z[name] for name in material.descriptors] for Z in tested]
+            corners = np.clip(np.array(rows, dtype=float), *corners)
+    along = np.linspace(0, len(corners) - 1, count)
+    columns = zip(material.descriptors, corners.T)
+    return {name: np.interp(along, np.arange(len(corners)), values) for name, values in columns}
+
+
+def compositions(material: Material, count: int) -> list[Composition]:
+    """The distinct points of a `composition_path`: one only, if nothing varies."""
+    path = composition_path(material, count)
+    points = dict.fromkeys(zip(*(values.tolist() for values in path.values()))) or [()]
+    return [dict(zip(path, point)) for point in points]
+
+
+def named_energies(material: Material) -> dict[str, Energy]:
+    branches = {f"branch {n}": branch.energy for n, branch in enumerate(material.branches, 1)}
+    return {"equilibrium": material.equilibrium, **branches}
+
+
+def typical_cycle(material: Material) -> tuple[float, Array]:
+    """The peak stretch of a uniaxial cycle within the fitted range, and a few stretch rates."""
+    low, high = material.fitted.get("stretch", (0.5, 1.0))
+    peak = high if high * low > 1 else low
+    slowest, fastest = material.fitted.get("rate", (1e-3, 1.0))
+    # The fitted rates are true ones, and a cycle is driven at a constant rate of stretch.
+    ends = max(slowest, 1e-12) * max(peak, 1), max(fastest, 1e-12) * min(peak, 1)
+    count = 3 if material.branches and ends[1] > 1.5 * ends[0] else 1
+    return peak, np.geomspace(*ends, count)
+
+
+def draw_stiffness(axes: Axes, material: Material, energy: Energy) -> None:
+    """dpsi/dI1 against I1, at a few compositions."""
+    I1, chosen = (
+        np.linspace(3, material.fitted.get("I1", (3, 6))[1], 100),
+        compositions(material, 5),
+    )
+    for n, Z in enumerate(chosen):
+        law = bind(energy, Z)
+        free = I1[0.98 * law.locking() > I1]
+        axes.plot(free, law.alpha(free) / 2 + 0 * free, c=shade(n, len(chosen)), label=describe(Z))
+    axes.set(xlabel="I1", ylabel=f"dpsi/dI1 ({material.stress_unit})")
+    _scale(axes)
+
+
+def draw_parameters(axes: Axes, material: Material, *laws: Law) -> None:
+    """The size of each parameter against the composition."""
+    Z = composition_path(material, 60)
+    name = next(name for name, (low, high) in material.descriptors.items() if low < high)
+    for law in laws:
+        for key, value in parameters(bind(law, Z)).items():
+            label = f"-{key}" if np.max(value) < 0 else key
+            if np.any(value):
+                axes.plot(Z[name], np.abs(value) + 0 * Z[name], label=label)
+    axes.set(xlabel=name, ylabel="parameter")
+    axes.legend()
+    _scale(axes)
+
+
+def _scale(axes: Axes) -> None:
+    low, high = axes.dataLim.intervaly
+    if low > 0 and high > 10 * low:
+        axes.set_yscale("log")
+
+
+def _draw_flow(axes: Axes, material: Material, n: int) -> None:
+    branch, chosen = material.branches[n], compositions(material, 5)
+    for k, Z in enumerate(chosen):
+        tau = bind(branch.energy, Z).alpha(np.array(3.0)) * np.geomspace(0.01, 1, 50)
+        g = bind(branch.flow, Z).rate(tau, np.full(50, 3.0))
+        axes.plot(tau, np.where(g > 0, g, 1e-300), c=shade(k, len(chosen)))
+    axes.set(xlabel=f"tau ({material.stress_unit})", ylabel="g (1/s), before any flow")
+    axes.set(xscale="log", yscale="log", title=f"branch {n + 1}: {branch.flow.name}")
+
+
+def _cycle(update: Update, Z: Composition, peak: float, rate: float) -> Iterator[tuple[float, ...]]:
+    """Stretch and nominal stress to the peak and back, or until the chains lock."""
+    state, prepared = update.at_rest(1), update.prepare(Z, 1)
+    with suppress(SolveError):
+        for stretch in peak + (1 - peak) * np.abs(np.linspace(-1, 1, 121)):
+            F = stretched([stretch])
+            response = update(state, F, abs(peak - 1) / 60 / rate, prepared, tangent=False)
+            state, cauchy = response.state, response.stress[0] @ F[0]
+            yield stretch, (cauchy[0, 0] - cauchy[2, 2]) / stretch
+
+
+@styled
+def overview(material: Material) -> Figure:
+    """Uniaxial cycles, and below them a row for each of the first few networks."""
+    chosen, (peak, rates) = compositions(material, 3), typical_cycle(material)
+    shown = replace(material, branches=material.branches[:6])
+    figure, axes = panels(2 + len(shown.branches), 3)
+    update = Update(material, tables=False)
+    for panel, Z in zip(axes[0], chosen):
+        for n, rate in enumerate(rates):
+            points = np.reshape(list(_cycle(update, Z, peak, rate)), (-1, 2)).T
+            panel.plot(*points, c=shade(n, len(rates)), label=f"{rate:.2g} /s")
+        panel.set(xlabel="stretch", ylabel=f"nominal stress ({material.stress_unit})")
+        panel.set_title(f"uniaxial cycle {describe(Z)}")
+    if material.branches:
+        axes[0, 0].legend()
+    for n, (name, energy) in enumerate(named_energies(shown).items()):
+        row = axes[n + 1]
+        draw_stiffness(row[0], material, energy)
+        row[0].set_title(f"{name}: {energy.name}")
+        if n:
+            _draw_flow(row[1], material, n - 1)
+        if len(chosen) > 1:
+            draw_parameters(
+                row[2 if n else 1], material, *shown.laws[max(2 * n - 1, 0) : 2 * n + 1]
+            )
+    if len(chosen) > 1:
+        axes[1, 0].legend()
+    for panel in axes.flat:
+        panel.set_visible(panel.has_data())
+    figure.suptitle(material.name)
+    return figure
