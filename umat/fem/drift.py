@@ -17,6 +17,16 @@ from .taylor_hood import TaylorHood
 
 def check_held(element: TaylorHood, supports: Supports, loads: Sequence[Load]) -> None:
     """Refuse a mesh of which any separate piece can move rigidly."""
+    if not _drift(element, supports, []):
+        return
+    if drift := _drift(element, supports, loads):
+        raise InputError(f"{drift}. Hold more components, add a symmetry plane, or pin a point")
+    for load in loads:
+        load.tether()
+
+
+def _drift(element: TaylorHood, supports: Supports, loads: Sequence[Load]) -> str:
+    """In words, the first piece that is free and how; or nothing."""
     comm, X = element.V.mesh.comm, element.V.tabulate_dof_coordinates()
     count, piece = _pieces(element, len(X))
     nodes, components = np.divmod(supports.held, 3)
@@ -34,10 +44,8 @@ def check_held(element: TaylorHood, supports: Supports, loads: Sequence[Load]) -
             if count > 1:
                 centre = ", ".join(f"{x:.4g}" for x in (low + high) / 2)
                 body = f"the mesh is in {count} separate pieces, and the one around ({centre})"
-            raise InputError(
-                f"{body} is free to drift: nothing resists it if it should {ways}. "
-                "Hold more components, add a symmetry plane, or pin a point"
-            )
+            return f"{body} is free to drift: nothing resists it if it should {ways}"
+    return ""
 
 
 def _pieces(element: TaylorHood, nodes: int) -> tuple[int, Indices]:

@@ -37,6 +37,8 @@ class Load:
     histories: Sequence[History] = ()
     follows = False  # whether it depends on u, and so has a stiffness
     symmetric = True  # whether that stiffness is nearly so
+    smooth = True  # whether it is free of jumps, which make the residual a poor guide
+    slack = False  # whether it has let go of a body that needs it to be held
     rounding = 0.0  # the norm of the noise in its forces, below which no residual can fall
 
     def begin(self, instant: Instant) -> None:

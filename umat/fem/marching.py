@@ -83,6 +83,8 @@ class March:
         ledger, past, limits = self.ledger, self._past, self._stepping
         if len(past) > 1 and turns_sharply(self._histories, past[1][0], ledger.time, stop):
             del past[1:]
+        if any(load.slack for load in self._equations.loads):
+            del past[1:]  # a loose body would fly on at the speed with which it was let go
         smallest = limits.smallest or max(SMALLEST * (stop - ledger.last_stop), 1e-12 * stop)
         self._step(ledger.time, stop, smallest, limits.largest, Instant)
 

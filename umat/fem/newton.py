@@ -23,6 +23,7 @@ FULL_STEPS = 6  # Newton iterations before a line search takes over
 ROUNDING = 1e-13  # a strain that is lost in the rounding of the residual
 OPTIONS = {
     "snes_rtol": 1e-7,
+    "snes_stol": 0,  # or a line search that fails at once counts as a step small enough to stop
     "snes_max_it": 30,
     "snes_max_linear_solve_fail": 1000,  # a stalled solve still gives a useful direction
     "ksp_type": "fgmres",
@@ -66,6 +67,7 @@ class Newton:
         self._equations, self._unknowns = equations, equations.unknowns
         self._solvers, self._statistics = list(solvers), statistics
         self._given, self._database = dict(options), Options()
+        self._smooth = all(load.smooth for load in equations.loads)
         self._x, self._residual = self._unknowns.vector(), self._unknowns.vector()
         sizes = self._x.getSizes()
         self._jacobian = PETSc.Mat().createPython((sizes, sizes), equations, comm=equations.comm)
@@ -163,6 +165,8 @@ class Newton:
             return Reason.DIVERGED_LINEAR_SOLVE
         if len(self._norms) > most:
             return Reason.DIVERGED_MAX_IT
+        if not self._smooth and len(self._norms) < 20 and np.isfinite(norm):
+            return Reason.ITERATING  # the residual leaps each time that a contact closes
         if not norm < 1e4 * max(self._norms[0], 1e-3 * unknowns.force_scale):
             return Reason.DIVERGED_DTOL
         cycling = len(self._norms) > FULL_STEPS and norm > 0.8 * min(self._norms[-4:-1])
@@ -173,7 +177,7 @@ class Newton:
     def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
         norm, before = self._norms[-1], self._norms[-2:][0]
         # An iteration that gained two digits shows the tangent to be good for another.
-        if self._last.x is not self._linearised.x and norm > 0.01 * before:
+        if self._last.x is not self._linearised.x and not (self._smooth and norm <= 0.01 * before):
             self._linearised = self._equations.linearise(self._last.x)
         self._prepare()
         # Solve no further than the goal, nor than the nonlinearity will let the residual fall.
