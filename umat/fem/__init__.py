@@ -7,6 +7,17 @@ from .points import Region
 from .simulation import Simulation
 from .solid import Solid
 from .stepping import Stepping
+from .tools import Cylinder, Plane, Sphere
 from .verification import verify
 
-__all__ = ["Region", "Simulation", "Snapshot", "Solid", "Stepping", "verify"]
+__all__ = [
+    "Cylinder",
+    "Plane",
+    "Region",
+    "Simulation",
+    "Snapshot",
+    "Solid",
+    "Sphere",
+    "Stepping",
+    "verify",
+]

@@ -1,17 +1,22 @@
 """What can be done to a part: the half of `Simulation` that describes the experiment."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import dolfinx
 import numpy as np
-import ufl
 
 from ..errors import InputError
 from ..history import Amount, History, as_history
 from ..parts.part import Indices, Part, Selection
 from . import supports
+from .contact import Contact
+from .interface import Interface
 from .loads import DeadLoad, Load, Pressure, nodal_shares, surface
+from .points import MaterialPoints
 from .probes import Probe
+from .skin import Skin
+from .tools import Tool
 
 type Component = Amount | None
 
@@ -21,8 +26,8 @@ class Loading:
     number or a `History`. A named boundary that is held or pulled reports its force and moment.
     """
 
-    def __init__(self, part: Part, u: dolfinx.fem.Function, dx: ufl.Measure) -> None:
-        self.part, self.u, self._dx = part, u, dx
+    def __init__(self, part: Part, u: dolfinx.fem.Function, points: MaterialPoints) -> None:
+        self.part, self.u, self._points = part, u, points
         self._supports = supports.Supports(u.function_space)
         self._loads: list[Load] = []
         self._probes: list[Probe] = []
@@ -77,8 +82,33 @@ class Loading:
 
     def gravity(self, x: Component = None, y: Component = None, z: Component = None) -> None:
         """Apply a weight per unit of volume: density times acceleration."""
-        shares = nodal_shares(self.u.function_space, self._dx)
+        shares = nodal_shares(self.u.function_space, self._points.rule.dx)
         self._add(DeadLoad(self.u, shares, _components(x, y, z)))
+
+    def contact(
+        self,
+        name: str,
+        on: Selection | Sequence[Selection],
+        tool: Tool,
+        friction: float = 0.0,
+        x: Component = None,
+        y: Component = None,
+        z: Component = None,
+    ) -> None:
+        """Keep one boundary, or a list of them, out of a rigid tool that moves by x, y and z.
+
+        `friction` is Coulomb's coefficient. The tool's load on the body is reported under `name`.
+        """
+        if not isinstance(tool, Tool):
+            raise InputError(f"a tool is a Plane, a Sphere or a Cylinder, not {tool!r:.60}")
+        if any(isinstance(load, Contact) and load.name == name for load in self._loads):
+            raise InputError(f"there are two tools named '{name}'")
+        boundaries: Sequence[Any] = on if isinstance(on, list | tuple) else [on]
+        if not boundaries:
+            raise InputError(f"the tool '{name}' needs a boundary to touch")
+        skin = Skin(self.u, self._points, np.concatenate(list(map(self.part.facets, boundaries))))
+        motion = _components(x or 0.0, y, z)
+        self._add(Contact(name, skin, Interface(tool, skin, friction), motion))
 
     def probe(self, name: str, at: Sequence[float]) -> None:
         """Report the displacement of the material point that starts at `at`."""

@@ -1,0 +1,123 @@
+"""A moving rigid tool, as a load."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..errors import InputError
+from ..history import History
+from .interface import Interface, Tangent, Touch
+from .loads import Instant, Load, resultants
+from .points import PointError
+from .quadrature import Array
+from .skin import Skin
+
+TETHER = 3e-5, 1e-8  # of the skin's stiffness, where it grazes the tool and elsewhere
+BOOST = 3e3  # of the tether in the first iteration that finds the body loose
+SLACK = 1e-4  # a strain below which the tool does not count as holding the body
+GRAZE = 0.02  # of a facet's width: a gap or an overlap that counts as just touching
+PLUNGE = 0.5  # of a facet's width or the tool's radius: the deepest overlap that a step may try
+
+
+class Contact(Load):
+    follows, smooth = True, False
+
+    def __init__(self, name: str, skin: Skin, law: Interface, motion: dict[int, History]) -> None:
+        self.name, self._skin, self._law = name, skin, law
+        self._motion, self._shift = motion, np.zeros(3)
+        self.histories, self.symmetric = list(motion.values()), not law.friction
+        noise = 1e-15 * np.linalg.norm(skin.X, axis=1) * law.penalty * skin.areas
+        self.rounding = np.sqrt(skin.comm.allreduce(noise @ noise))
+        self._tethered, self._boost = False, BOOST
+        self._tangent: Tangent | None = None
+        self._keep(skin.X)
+        if skin.anywhere((gap := self._kept.distance.gap) < -GRAZE * skin.width):
+            raise InputError(
+                f"the tool '{name}' starts {-skin.least(gap):.3g} deep in the part. Place it "
+                "outside and move it in; a plane's normal points towards the part"
+            )
+
+    def begin(self, instant: Instant) -> None:
+        for component, history in self._motion.items():
+            self._shift[component] = instant.of(history)
+        self._tangent = None
+        self._boost = BOOST
+
+    def add_forces(self, forces: Array) -> None:
+        now = self._touch()
+        self._check_path(now)
+        self._skin.add_forces(forces, self._law.tractions(now))
+
+    def add_stiffness(self, matrix: PETSc.Mat) -> None:
+        self._check_resolved()
+        now, kept, last = self._touch(), self._kept, self._tangent
+        forecast = last.forecast(now.places) if last else (kept.pressure, kept.grip)
+        self._tangent = self._law.tangent(now, *forecast)
+        tether = self._tether[:, None, None] * np.eye(3)
+        if self._is_slack(forecast[0]):
+            tether *= self._boost
+            self._boost = max(self._boost / 3, 1.0)
+        self._skin.add_stiffness(matrix, self._tangent.springs + tether)
+
+    def commit(self) -> None:
+        self._keep(self._law.anchors(self._touch()))
+
+    def restraints(self) -> list[tuple[Array, Array]]:
+        """At the points that the tool is nearest to, whether or not it touches them yet."""
+        skin, (gap, normal, _) = self._skin, self._kept.distance
+        nearest = gap < skin.least(gap) + GRAZE * skin.width
+        places = skin.X[nearest]
+        directions = np.eye(3) if self._law.friction else [normal[nearest]]
+        return [(places, np.broadcast_to(along, places.shape)) for along in directions]
+
+    def tether(self) -> None:
+        """By faint springs in the tangent alone, so that iterations leave a loose body in place."""
+        self._tethered = True
+        self._keep(self._anchors)
+
+    def report(self) -> dict[str, float]:
+        forces = self._skin.areas[:, None] * self._law.tractions(self._kept)
+        return resultants(self._skin.comm, self.name, self._skin.places(), forces)
+
+    def save(self) -> dict[str, Array]:
+        return {"anchors": self._skin.by_cell(self._anchors)} if self._law.friction else {}
+
+    def restore(self, saved: dict[str, Array], instant: Instant) -> None:
+        self.begin(instant)
+        self._keep(self._skin.from_cells(saved["anchors"]) if saved else self._anchors)
+
+    def _touch(self) -> Touch:
+        return self._law.touch(self._skin.places() - self._shift, self._anchors)
+
+    def _keep(self, anchors: Array) -> None:
+        skin = self._skin
+        self._anchors = anchors
+        self._kept = self._touch()
+        grazing = self._kept.distance.gap < GRAZE * skin.width
+        self._tether = self._tethered * np.where(grazing, *TETHER) * skin.stiffness
+        self.slack = self._is_slack(self._kept.pressure)
+        # The first touch gets a short step, because the rate of strain jumps there.
+        share = PLUNGE if skin.anywhere(self._kept.closed) else GRAZE
+        self._deepest = share * np.minimum(skin.width, self._law.tool.radius)
+
+    def _is_slack(self, pressure: Array) -> bool:
+        skin = self._skin
+        return self._tethered and not skin.anywhere(pressure > SLACK * skin.stiffness * skin.width)
+
+    def _check_path(self, now: Touch) -> None:
+        """A convex tool lies behind its tangent planes, so this keeps points from jumping it."""
+        gap, normal, _ = self._kept.distance
+        depth = -gap - np.vecdot(now.places - self._kept.places, normal)
+        if self._skin.anywhere(depth > self._deepest):
+            raise PointError(
+                f"the part runs into the tool '{self.name}'. Either both are prescribed to be in "
+                "the same place, or a load throws the part across a gap that must be closed first"
+            )
+
+    def _check_resolved(self) -> None:
+        skin, radius = self._skin, self._law.tool.radius
+        coarse = (self._kept.distance.gap < skin.diameter / 2) & (skin.diameter > 3 * radius)
+        if skin.anywhere(coarse):
+            raise InputError(
+                f"the tool '{self.name}' of radius {radius:g} would slip through facets that are "
+                f"{-skin.least(-skin.diameter[coarse]):.3g} across. Refine the mesh there"
+            )
