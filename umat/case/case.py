@@ -53,7 +53,8 @@ def run_case(
     with stop_request():
         simulation = _simulation(case, comm)
         response = apply_loads(case, simulation)
-        options["plot"] = options["plot"] or response
+        if options["plot"] == "":
+            options["plot"] = response
         inputs = {f"`{key}` in the file": case.entries[key] for key in case if key != "output"}
         with _about(case, folder):
             return record(
@@ -134,5 +135,5 @@ def _output(case: Section) -> dict[str, Any]:
     return {
         "fields_every": output.integer("fields_every", 1),
         "checkpoint_every": interval,
-        "plot": output.text("plot", ""),
+        "plot": None if output.entries.get("plot") is False else output.text("plot", ""),
     }

@@ -9,9 +9,11 @@ from mpi4py import MPI
 
 
 class Progress:
-    def __init__(self, comm: MPI.Comm, start: float, end: float) -> None:
-        self._comm, self._start, self._end = comm, start, end
+    def __init__(self, comm: MPI.Comm, end: float) -> None:
+        self._comm, self._end = comm, end
         self._began = self._last = time.monotonic()
+        # The clock and the time after the first step, whose compiling says nothing of the rest.
+        self._first: tuple[float, float] | None = None
 
     @property
     def elapsed(self) -> str:
@@ -20,15 +22,14 @@ class Progress:
     def update(self, reached: float, steps: int) -> None:
         """A line every 2 s at first, and less often as the run grows long."""
         now = time.monotonic()
-        spent = now - self._began
-        if now - self._last > min(max(2, spent / 20), 300) and reached > self._start:
+        clock, start = self._first = self._first or (now, reached)
+        if now - self._last > min(max(2, (now - self._began) / 20), 300):
             self._last = now
-            left = _duration(spent * (self._end - reached) / (reached - self._start))
-            say(
-                self._comm,
-                f"{reached / self._end:5.0%}  time {reached:.4g} of {self._end:g}, "
-                f"step {steps}, about {left} to go",
-            )
+            line = f"{reached / self._end:5.0%}  time {reached:.4g} of {self._end:g}, step {steps}"
+            if reached - start > 0.03 * (self._end - start):
+                left = (now - clock) * (self._end - reached) / (reached - start)
+                line += f", about {_duration(left)} to go"
+            say(self._comm, line)
 
 
 def say(comm: MPI.Comm, text: str, stream: TextIO | None = None) -> None:

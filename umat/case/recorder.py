@@ -96,11 +96,13 @@ class Recorder:
         automatic = max(1.0, (now - began) / CHECKPOINT_SHARE)
         self._due = now + (automatic if self._interval is None else self._interval)
 
-    def finish(self, plot: str) -> None:
+    def finish(self, plot: str | None) -> None:
         """Leave a checkpoint, the warnings and the picture, however far the run has come."""
         self._save()
         for sentence in self._simulation.warnings():
             say(self._comm, f"umat: warning: {sentence}", sys.stderr)
+        if plot is None:
+            return
         names, unit = descriptors(self._simulation.fields()), self._simulation._points.stress_unit
 
         def picture() -> None:

@@ -30,7 +30,7 @@ def record(
     overwrite: bool = False,
     fields_every: int = 1,
     checkpoint_every: float | None = None,
-    plot: str = "",
+    plot: str | None = "",
     inputs: Mapping[str, Any] | None = None,
 ) -> dict[str, Array]:
     """Run a simulation from time 0, and return its history by column. Collective.
@@ -44,7 +44,8 @@ def record(
         overwrite: Replace a run that is there. Without either, such a folder is refused.
         fields_every: Write fields at every so many reports, and at the last; 0 for never.
         checkpoint_every: Seconds on the clock; 0 for every step.
-        plot: The picture's column, or how it starts, as "top.moment". By default, a force.
+        plot: The picture's column, or how it starts, as "top.moment". By default a force;
+            with `None` there is no picture.
         inputs: Whatever else must be the same on resuming, by name.
     """
     comm, folder = simulation.part.mesh.comm, Folder(directory)
@@ -55,8 +56,8 @@ def record(
         resuming = on_root(comm, lambda: folder.resumes(resume, overwrite))
         identity = identify(simulation, {"the report times": reports, **(inputs or {})})
         run = Recorder(simulation, folder, identity, stop, checkpoint_every)
-        results = run.resume() if resuming else run.start(plot)
-        progress = Progress(comm, simulation.time, reports[-1])
+        results = run.resume() if resuming else run.start(plot or "")
+        progress = Progress(comm, reports[-1])
 
         def after_step() -> None:
             progress.update(simulation.time, simulation.statistics.steps)
@@ -77,6 +78,9 @@ def record(
                 run.finish(plot)
             raise
         run.finish(plot)
+        # A script that would go on to further runs must not lose a late signal.
+        if comm.allreduce(stop.made_at is not None):
+            raise Stopped(f"stopped, though the run in {folder.path} was complete by then")
     steps = simulation.statistics.steps
     say(comm, f"Done in {steps} steps and {progress.elapsed}. The results are in {folder.path}")
     return results.history()

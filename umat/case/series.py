@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 import numpy as np
 from numpy.typing import NDArray
 
-from ..files import atomic
+from ..files import atomic, write_text
 from ..parallel import on_root, together
 from ..parts.cells import vtk_order
 from .folder import Folder
@@ -21,6 +21,12 @@ from .nodes import Fields, Nodes
 _CELL_TYPES = {10: 24, 27: 29}  # VTK's quadratic tetrahedron and triquadratic hexahedron
 _SYMMETRIC = [0, 4, 8, 1, 5, 2]  # xx, yy, zz, xy, yz, xz, as ParaView expects them
 _TYPES = {"float64": "Float64", "int32": "Int32", "uint8": "UInt8"}
+_INDEX = """<?xml version="1.0"?>
+<VTKFile type="Collection" version="1.0">
+<Collection>
+{}</Collection>
+</VTKFile>
+"""
 
 
 class Series:
@@ -78,11 +84,13 @@ class Series:
         self._write_index()
 
     def _write_index(self) -> None:
-        collection = Element("Collection")
-        for number, time in enumerate(self.times):
-            file = f"{self._folder.frames.name}/{number:06d}.pvtu"
-            SubElement(collection, "DataSet", timestep=f"{time:.12g}", file=file).tail = "\n"
-        _write(self._folder.series, collection)
+        # As plain text, which is quick to write again for each of thousands of frames.
+        frames = self._folder.frames.name
+        entries = "".join(
+            f'<DataSet timestep="{time:.12g}" file="{frames}/{n:06d}.pvtu"/>\n'
+            for n, time in enumerate(self.times)
+        )
+        write_text(self._folder.series, _INDEX.format(entries))
 
     def _drop_later_frames(self) -> None:
         if self.times or self._folder.series.exists():
