@@ -35,7 +35,9 @@ def main() -> None:
     law = felupe.Hyperelastic(energy, nstatevars=12, dtime=cube.DURATION / arguments.steps)
     solid = felupe.SolidBody(felupe.NearlyIncompressible(law, bulk=1e5), field)
     solid.results.statevars[[0, 3, 5, 6, 9, 11]] = 1  # the upper triangles of two identities
-    ramp = {boundaries["move"]: np.array([*map(cube.top_displacement, cube.times(arguments.steps))])}
+    ramp = {
+        boundaries["move"]: np.array([*map(cube.top_displacement, cube.times(arguments.steps))])
+    }
     step = felupe.Step([solid], ramp, boundaries)
     curve = felupe.CharacteristicCurve([step], boundaries["move"])
     curve.evaluate(solver=pypardiso.spsolve, tol=cube.RTOL, verbose=0)

@@ -1,6 +1,5 @@
 """The cube with this package, at its default settings."""
 
-import resource
 import time
 from collections.abc import Callable
 from math import sqrt
@@ -53,7 +52,9 @@ def main() -> None:
     simulation.displace("top", 0, 0, umat.History(corners, [0, -cube.DEPTH, 0]))
     forces = simulation.run(cube.times(arguments.steps))["top.force_z"]
     if MPI.COMM_WORLD.rank == 0:
-        cube.publish(forces=forces.tolist(), material=sum(in_material), **vars(simulation.statistics))
+        cube.publish(
+            forces=forces.tolist(), material=sum(in_material), **vars(simulation.statistics)
+        )
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import math
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ class Section:
         self.entries = entries
         self.file = Path(file)
         self.place = place
+        self._allowed = False
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
@@ -48,6 +50,7 @@ class Section:
         for key in self.entries:
             if key not in keys:
                 raise self.error(unknown("key", key, keys))
+        self._allowed = True
         return self
 
     def version(self, newest: int) -> int:
@@ -93,7 +96,12 @@ class Section:
         value = self.text(key, default)
         if key not in self:
             return value
-        matches = [option for option in options if option.lower() == value.strip().lower()]
+        # Letter case is all that tells milli from mega.
+        matches = [
+            option
+            for option in options
+            if option.lower() == value.strip().lower() and (value[:3], option[:3]) != ("mPa", "MPa")
+        ]
         if value not in options and len(matches) != 1:
             raise self.error(unknown(key, value, options), key)
         return value if value in options else matches[0]
@@ -118,9 +126,13 @@ class Section:
         return ".".join(part for part in (self.place, key) if part)
 
     def _absent(self, key: str, default: Any) -> Any:
-        if default is REQUIRED:
-            raise self.error(f"the key '{key}' is missing")
-        return default
+        if default is not REQUIRED:
+            return default
+        # Before `allow` has seen the table, a misspelling shows only as a key that is missing.
+        for found in () if self._allowed else self.entries:
+            if SequenceMatcher(None, found.lower(), key.lower()).ratio() >= 0.8:
+                raise self.error(f"unknown key '{found}'. Did you mean '{key}'?")
+        raise self.error(f"the key '{key}' is missing")
 
     def _typed(self, key: str, default: Any, kind: type, description: str) -> Any:
         if key not in self:

@@ -62,7 +62,9 @@ def _run(arguments: argparse.Namespace) -> None:
 
     moving = np.flatnonzero(np.diff(path.time))
     rates = strain_rate(path.F[moving], path.F[moving + 1], np.diff(path.time)[moving])
-    for sentence in beyond_fit(material, isochoric(path.F).trace().max(), rates.max(initial=0)):
+    sentences = beyond_fit(material, isochoric(path.F).trace().max(), rates.max(initial=0))
+    outside = material.outside(material.composition(Z, extrapolate=True))
+    for sentence in filter(None, [outside, *sentences]):
         print(f"umat: warning: {sentence}", file=sys.stderr)
 
 

@@ -71,6 +71,7 @@ class Simulation(Loading):
             self._unknowns = Unknowns(self._element)
         super().__init__(part, self._unknowns.u, self._points)
         self.p: dolfinx.fem.Function = self._unknowns.p
+        self.volume = self._rule.integral(np.ones(self._points.size))  # undeformed
         self._fields = Fields(self._points)
         self._stepping, self._petsc_options = stepping or Stepping(), petsc_options or {}
         size = self._comm.allreduce(self._unknowns.size)
@@ -80,11 +81,6 @@ class Simulation(Loading):
     @property
     def time(self) -> float:
         return self._march.ledger.time if self._started else 0.0
-
-    @property
-    def volume(self) -> float:
-        """Of the undeformed mesh."""
-        return self._rule.integral(np.ones(self._points.size))
 
     def advance(self, time: float, on_step: Callable[[], None] | None = None) -> None:
         """Step to `time`, calling `on_step` after each step. Raises `SolveError` if stuck."""

@@ -52,6 +52,7 @@ class Solid:
         self._displacement: Any = None
         self._trial: Trial | None = None
         self.dx: ufl.Measure = rule.dx
+        self.stored_energy = self.dissipated_energy = 0.0  # of the whole mesh, as last committed
 
     def stress(self, u: Any) -> dolfinx.fem.Function:
         """The isochoric first Piola-Kirchhoff stress of the displacement `u`, for use with `dx`."""
@@ -133,17 +134,9 @@ class Solid:
             raise InputError("there is no trial to commit: call evaluate(dt) first")
         self._points.commit(self._trial)
         assign_by_cell(self._stress, self._trial.stress)
+        self.stored_energy = self._rule.integral(self._trial.stored)
+        self.dissipated_energy = self._rule.integral(self._trial.dissipated)
         self._trial = None
-
-    @property
-    def stored_energy(self) -> float:
-        """In the whole mesh, as last committed."""
-        return self._rule.integral(self._points.committed.stored)
-
-    @property
-    def dissipated_energy(self) -> float:
-        """In the whole mesh, since the start."""
-        return self._rule.integral(self._points.committed.dissipated)
 
     def fields(self) -> dict[str, dolfinx.fem.Function]:
         """Deviatoric Cauchy `stress`, `von_mises`, `dissipation` and descriptors, for output."""

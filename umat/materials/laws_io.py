@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..laws import energies, flows  # noqa: F401 (importing them lets files name their laws)
 from ..laws.base import Energy, Flow, Law
 from ..laws.networks import OUTPUTS, Input, Learned, Network, NeuralOde
@@ -23,9 +23,6 @@ def read_laws(
     section: Section, kinds: Mapping[str, type[Law]], ranges: Mapping[str, Range], weights: Weights
 ) -> list[Any]:
     """The laws of one table, each named by its key in `kinds`, with their fields beside it."""
-    for key in section:
-        if key not in kinds and key.lower() in kinds:
-            raise section.error(unknown("key", key, kinds))
     classes = {}
     for key, kind in kinds.items():
         known = kind.known(section.text(key))

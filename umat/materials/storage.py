@@ -89,12 +89,11 @@ def _read_fitted(path: Path) -> tuple[Section, Weights]:
 
 
 def _material(top: Section, weights: Weights) -> Material:
-    if "format" in top:
-        top.version(FORMAT)
+    top.version(FORMAT)
     top.allow(
         *("format", "name", "stress_unit", "descriptors", "fitted", "provenance"),
         *("equilibrium", "branches"),
-    ).version(FORMAT)
+    )
     descriptors = top.section("descriptors", optional=True)
     fitted = top.section("fitted", optional=True)
     if not weights:

@@ -1,0 +1,35 @@
+BIN := .venv/bin
+RANKS ?= $(shell [ "$$(nproc)" -ge 2 ] && echo 2 || echo 1)
+
+.PHONY: install demo test test-install lint bench bench-scaling
+
+install: .venv/with-fe
+
+demo: .venv/with-fe
+	$(BIN)/mpirun -n $(RANKS) $(BIN)/umat demo -o results/demo --overwrite
+
+test: .venv/with-fe-train-cad-dev
+	$(BIN)/pytest -n $(RANKS) --dist worksteal
+
+test-install: .venv/with-fe
+	.ci/check-install $(BIN)/python
+
+lint: .venv/with-fe-train-cad-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/with-fe-bench
+	$(BIN)/python benchmarks/update.py
+	$(BIN)/python benchmarks/cube.py
+
+bench-scaling: .venv/with-fe
+	$(BIN)/python benchmarks/scaling.py
+
+$(BIN)/pip:
+	python=$$(.ci/find-python) && "$$python" -m venv .venv
+
+# with-a-b marks that the extras a and b are installed.
+.venv/with-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --editable ".[$$(echo $* | tr - ,)]"
+	touch $@

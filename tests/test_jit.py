@@ -1,0 +1,84 @@
+"""The compiler, against NumPy, and its cache."""
+
+import math
+import os
+import subprocess
+
+import numpy as np
+import pytest
+from support import command
+
+from umat import maths
+from umat.jit.dual import variables
+from umat.jit.rowwise import rowwise
+
+POSITIVE = np.r_[np.logspace(-300, 300, 1001), np.linspace(0.5, 2, 1000)]
+SIGNED = np.r_[np.linspace(-690, 690, 1001), np.logspace(-20, 0, 500), -np.logspace(-20, 0, 500)]
+
+
+@pytest.mark.parametrize(
+    ("function", "x"),
+    [
+        (np.exp, SIGNED),
+        (np.expm1, SIGNED),
+        (np.tanh, SIGNED),
+        (np.sinh, SIGNED),
+        (np.cosh, SIGNED),
+        (maths.softplus, SIGNED),
+        (np.abs, SIGNED),
+        (np.log, POSITIVE),
+        (np.log1p, POSITIVE),
+        (np.sqrt, POSITIVE),
+    ],
+)
+def test_elementary_functions_are_right_to_rounding(function, x):
+    found = rowwise(lambda row: [function(row[0])])(x)[:, 0]
+    assert np.allclose(found, function(x), rtol=2e-15, atol=0)
+
+
+def test_what_is_undefined_stays_so():
+    found = rowwise(lambda row: [np.log(row[0]), np.exp(row[0])])(np.array([np.nan, -1.0, 0.0]))
+    assert np.isnan(found[:2, 0]).all() and found[2, 0] == -np.inf and np.isnan(found[0, 1])
+
+
+def test_derivatives_match_the_complex_step():
+    def function(x, y):
+        return np.tanh(x / y) * np.log1p(y) - 2**x + (3 - x) ** y / np.sqrt(y) + np.expm1(x) ** -2
+
+    points = np.random.default_rng(0).uniform(0.3, 2, (21, 2))
+    found = rowwise(lambda row: function(*variables(*row)).partials)(points)
+    steps = [function(*(points + 1e-30j * unit).T).imag / 1e-30 for unit in np.eye(2)]
+    assert np.allclose(found, np.transpose(steps), rtol=1e-12)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 7, 8, 9])
+def test_rows_of_any_count_and_width_keep_their_places(rows):
+    array = np.arange(rows * 11.0).reshape(rows, 11)
+    assert np.array_equal(rowwise(lambda row: row[::-1])(array), array[:, ::-1])
+
+
+@pytest.mark.parametrize("function", [lambda x: x if x > 0 else -x, math.exp, np.arctan])
+def test_code_that_cannot_be_traced_is_told_what_to_use(function):
+    with pytest.raises(TypeError, match=r"umat\.maths"):
+        rowwise(lambda row: [function(row[0])])(np.ones(3))
+
+
+def test_the_cache_survives_a_race_damage_and_being_unwritable(tmp_path):
+    code = (
+        "import numpy as np; from umat.jit.rowwise import rowwise;"
+        "assert rowwise(lambda x: [x[0] * x[0] + 1])(np.array([3.0])) == 10"
+    )
+
+    def run(cache, ranks=1):
+        environment = {**os.environ, "UMAT_CACHE": str(cache)}
+        subprocess.run(command("-c", code, ranks=ranks), env=environment, check=True, timeout=120)
+
+    run(tmp_path, ranks=3)
+    (kernel,) = tmp_path.iterdir()
+    whole, written = kernel.read_bytes(), kernel.stat().st_mtime_ns
+    run(tmp_path)
+    assert kernel.stat().st_mtime_ns == written
+    kernel.write_bytes(whole[:-40])
+    run(tmp_path)
+    assert kernel.read_bytes() == whole
+    run(kernel / "below a file")
