@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def at_paper_size(material: umat.Material) -> umat.Material:
         sizes = [len(network.skip), 32, 32, 1]
         layers = [
             (generator.normal(size=(after, before)) / np.sqrt(before), np.zeros(after))
-            for before, after in zip(sizes, sizes[1:])
+            for before, after in pairwise(sizes)
         ]
         layers[-1] = layers[-1][0] / 4, network.layers[-1][1]
         return Network(**{**vars(network), "layers": layers})

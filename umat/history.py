@@ -1,8 +1,7 @@
 """A quantity prescribed over time."""
 
-from collections.abc import Sequence
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .errors import InputError
 
@@ -10,7 +9,7 @@ from .errors import InputError
 class History:
     """Piecewise linear through `(time, values)`, and constant before and after them."""
 
-    def __init__(self, time: Sequence[float], values: Sequence[float]) -> None:
+    def __init__(self, time: ArrayLike, values: ArrayLike) -> None:
         self.time = np.array(time, dtype=float)
         self.values = np.array(values, dtype=float)
         if self.time.ndim != 1 or self.time.shape != self.values.shape or not self.time.size:

@@ -87,7 +87,7 @@ def test_a_finite_bulk_modulus_sets_the_volume():
 @pytest.mark.parametrize(("preload", "dt"), [(0, 1e-3), (1, 0.01), (1, 50.0)])
 @pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
 def test_the_solvers_jacobian_is_the_derivative_of_its_residual(cell, preload, dt):
-    # The verification material is not smooth at rest where 1 < m < 2, so differences are poor there.
+    # The verification material is not smooth at rest where 1 < m < 2, which spoils differences.
     simulation = bonded(VERIFICATION if preload else invented.neural(), cell, bulk_modulus=50.0)
     simulation.pressure("right", History([0, 1], [0, 0.1]))
     simulation.advance(preload)

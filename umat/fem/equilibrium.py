@@ -53,8 +53,8 @@ class Equilibrium:
         forces = unknowns.summed(element.residual(values, np.zeros((len(values), 9))))
         if unknowns.norm(self.free(forces)) < 1e-10 * unknowns.norm(forces):
             raise InputError(
-                "the body is incompressible and held on all sides, so its pressure is undetermined. "
-                "Free a boundary, or give a bulk modulus"
+                "the body is incompressible and held on all sides, so its pressure is "
+                "undetermined. Free a boundary, or give a bulk modulus"
             )
 
     def begin(self, instant: Instant, dt: float) -> None:

@@ -54,7 +54,7 @@ class Load:
         """The step has converged and is kept."""
 
     def restraints(self) -> list[tuple[Array, Array]]:
-        """Points and directions, of shape (n, 3), in which the load keeps the body from drifting."""
+        """Points and directions, of shape (n, 3), in which it keeps the body from drifting."""
         return []
 
     def tether(self) -> None:
@@ -74,7 +74,7 @@ class Load:
 
 @dataclass(eq=False)
 class DeadLoad(Load):
-    """A force per unit of reference area or volume. `shares` are the nodes' parts of that measure."""
+    """A force per unit of reference area or volume, of which `shares` are the nodes' parts."""
 
     u: dolfinx.fem.Function
     shares: Array

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import SolveError
 from .equilibrium import Equilibrium, Iterate
-from .loads import Instant
+from .loads import Instant, Load
 from .newton import Newton, Statistics
 from .quadrature import Array
 from .stepping import (
@@ -21,6 +21,7 @@ from .stepping import (
     next_stop,
     turns_sharply,
 )
+from .supports import Support
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +51,12 @@ class March:
         self._equations, self._newton = equations, newton
         self._stepping, self._statistics = stepping, statistics
         self._unknowns, self._points = equations.unknowns, equations.element.points
-        sources = [*equations.supports.all, *equations.loads]
+        sources: list[Support | Load] = [*equations.supports.all, *equations.loads]
         self._histories = [history for source in sources for history in source.histories]
         moduli = self._points.merged([group.modulus for group in self._points.groups])
         self._negligible = 1e-13 * self._points.rule.integral(moduli)
         self.ledger = Ledger()
+        self.now: Iterate  # the committed solution
         self._settle(np.zeros(self._unknowns.size))
         self._past: list[tuple[float, Array]] = [(0.0, self.now.x)]
 

@@ -104,9 +104,11 @@ class Simulation(Loading):
         """The time, the loads on named boundaries, the probes, and the energies."""
         now, committed = self._march.now, self._points.committed
         row = {"time": self.time, **self._supports.reactions(now.x, now.residual)}
-        for source in (*self._loads, *self._probes):
+        for load in self._loads:
             # A boundary may be both held and pulled.
-            row |= {name: row.get(name, 0.0) + value for name, value in source.report().items()}
+            row |= {name: row.get(name, 0.0) + value for name, value in load.report().items()}
+        for probe in self._probes:
+            row |= probe.report()
         squeezed = self._element.compliance * now.values[:, 9] ** 2 / 2
         return row | {
             "external_work": float(self._march.ledger.external_work),

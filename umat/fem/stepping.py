@@ -25,7 +25,8 @@ class Stepping:
 
     A step is repeated at a smaller size if more than `tolerance` of the energy that moves in it
     is in doubt: because the work done at a point misses what it stores and dissipates, or because
-    a dissipating point shears far. `smallest` is by default 1e-8 of the time between two table points or reports.
+    a dissipating point shears far. `smallest` is by default 1e-8 of the time between two table
+    points or reports.
     """
 
     tolerance: float = 0.005

@@ -103,7 +103,8 @@ class Supports:
     def reactions(self, x: Array, residual: Array) -> dict[str, float]:
         """The force and moment that each named boundary applies to the body."""
         places = self.X + x[: self.X.size].reshape(-1, 3)
-        forces, columns = residual[: self.X.size].reshape(-1, 3), {}
+        forces = residual[: self.X.size].reshape(-1, 3)
+        columns: dict[str, float] = {}
         for name in dict.fromkeys(support.name for support in self.all if support.name):
             own = [n for n, support in enumerate(self.all) if support.name == name]
             nodes = np.unique(np.concatenate([self.all[n].nodes for n in own]))

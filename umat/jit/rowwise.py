@@ -13,7 +13,7 @@ from .trace import WIDTH
 
 
 def rowwise(function: Callable[..., Sequence[Any]]) -> Callable[..., np.ndarray]:
-    """Make a function of lists of numbers take arrays, and give one with a row for each of theirs."""
+    """Make a function of lists of numbers take arrays, and give a row for each of theirs."""
 
     @cache
     def compiled(widths: tuple[int, ...]) -> tuple[Kernel, int]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..maths import Number
 
 
-def parameter(default: Any = ..., *, above: float = -np.inf, least: float = -np.inf) -> Any:
+def parameter(*, default: Any = ..., above: float = -np.inf, least: float = -np.inf) -> Any:
     """Declare a parameter that must be greater than `above`, or no less than `least`."""
     limits = {"above": above, "least": least}
     return field(metadata=limits) if default is ... else field(default=default, metadata=limits)

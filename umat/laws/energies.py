@@ -55,7 +55,7 @@ class Node(Energy, name="node"):
 
     growth: Number = learned("y")
     offset: Number = parameter(above=0)
-    sigma_ref: Number = parameter(1.0, above=0)
+    sigma_ref: Number = parameter(default=1.0, above=0)
 
     _gauss_points = 5  # each is a look-up, and alpha has no pole to resolve
 

@@ -14,7 +14,7 @@ class Power(Flow, name="power"):
 
     K: Number = parameter(least=0)
     m: Number = parameter(least=1)
-    tau_ref: Number = parameter(1.0, above=0)
+    tau_ref: Number = parameter(default=1.0, above=0)
 
     def rate(self, tau: Number, I1v: Number) -> Number:
         return self.K * (tau / self.tau_ref) ** self.m
@@ -24,7 +24,7 @@ class BergstromBoyce(Power, name="bergstrom-boyce"):
     """g = K (u + xi)^C (tau/tau_ref)^m (Eq. 3.19). xi removes the singularity at rest."""
 
     C: Number = parameter()
-    xi: Number = parameter(0.01, above=0)
+    xi: Number = parameter(default=0.01, above=0)
 
     def rate(self, tau: Number, I1v: Number) -> Number:
         return (viscous_strain(I1v) + self.xi) ** self.C * super().rate(tau, I1v)

@@ -30,11 +30,12 @@ def _compositions(material: Material) -> Values:
     tables = [p for law in material.laws for p in parameters(law).values() if type(p) is LogTable]
     count = 17 if len(material.descriptors) < 2 else 65
     count += sum(len(table.points) for table in tables)
-    generator, Z = np.random.default_rng(0), {}
+    generator = np.random.default_rng(0)
+    Z: Values = {}
     for name, (low, high) in material.descriptors.items():
         points = [x for table in tables if table.descriptor == name for x in table.points]
         values = np.r_[np.clip(points, low, high), np.linspace(low, high, count - len(points))]
-        Z[name] = generator.permutation(values)[:, None]
+        Z[name] = values[generator.permutation(count), None]
     return Z
 
 

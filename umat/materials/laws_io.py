@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, fields
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,7 @@ def _read_network(
         )
     layers = [
         (tensor(f"{n}.weight", after, before), tensor(f"{n}.bias", after))
-        for n, (before, after) in enumerate(zip(sizes[:-1], sizes[1:], strict=True))
+        for n, (before, after) in enumerate(pairwise(sizes))
     ]
     output = section.choice("output", OUTPUTS), section.number("scale"), section.number("floor")
     network = Network(layers, tensor("skip", sizes[0]), inputs, descriptors, *output)

@@ -35,15 +35,14 @@ def cauchy_stress(
 ) -> Array:
     """The deviatoric stress at `end`, for an isochoric F(t). Steps must resolve the relaxation."""
     values = material.composition(Z)
-    equilibrium, *laws = (bind(law, values) for law in material.laws)
-    stress, h = deviatoric_stress(equilibrium, F(end)), end / steps
-    for energy, flow in zip(laws[::2], laws[1::2]):
-        Fv = np.eye(3)
+    stress, h = deviatoric_stress(bind(material.equilibrium, values), F(end)), end / steps
+    for branch in material.branches:
+        energy, flow, Fv = bind(branch.energy, values), bind(branch.flow, values), np.eye(3)
         for t in h * np.arange(steps):
             a = viscous_velocity(energy, flow, F(t), Fv)
             b = viscous_velocity(energy, flow, F(t + h / 2), Fv + h / 2 * a)
             c = viscous_velocity(energy, flow, F(t + h / 2), Fv + h / 2 * b)
             d = viscous_velocity(energy, flow, F(t + h), Fv + h * c)
             Fv = Fv + h / 6 * (a + 2 * b + 2 * c + d)
-        stress = stress + deviatoric_stress(energy, F(end) @ np.linalg.inv(Fv))
+        stress += deviatoric_stress(energy, F(end) @ np.linalg.inv(Fv))
     return stress

@@ -1,4 +1,4 @@
-"""The 1D reduction (Eq. 4.7), by SciPy's implicit integrator. It shares only the laws with the rest."""
+"""The 1D reduction (Eq. 4.7), by an implicit integrator. It shares only the laws with the rest."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -21,8 +21,9 @@ def nominal_stress(
     """At each time, from rest, with the stretch linear between the times."""
     time, stretch = np.asarray(time, dtype=float), np.asarray(stretch, dtype=float)
     values = material.composition(Z)
-    equilibrium, *laws = (bind(law, values) for law in material.laws)
-    energies, flows = laws[::2], laws[1::2]
+    equilibrium = bind(material.equilibrium, values)
+    energies = [bind(branch.energy, values) for branch in material.branches]
+    flows = [bind(branch.flow, values) for branch in material.branches]
 
     def true_stress(energy: Energy, elastic: Array) -> Array:
         return energy.alpha(elastic**2 + 2 / elastic) * (elastic**2 - 1 / elastic)
