@@ -37,7 +37,7 @@ class FieldSplit:
 
     options = OPTIONS
     cost = 40.0
-    patience = 200
+    patience = 100
 
     def __init__(self, equations: Equilibrium, unknowns: int) -> None:
         self._equations, self._blocks = equations, Blocks(equations)

@@ -27,7 +27,7 @@ OPTIONS = {
     "snes_max_it": 30,
     "snes_max_linear_solve_fail": 1000,  # a stalled solve still gives a useful direction
     "ksp_type": "fgmres",
-    "ksp_gmres_restart": 60,
+    "ksp_gmres_restart": 100,
 }
 SOLVERS: dict[str, Callable[[Equilibrium, int], Preconditioner]] = {
     "direct": Factors,
