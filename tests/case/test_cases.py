@@ -27,10 +27,17 @@ RUBBER = 'format = 1\nstress_unit = "{}"\n[equilibrium]\nenergy = "neo-hookean"\
 def assert_same(found, expected, tolerance):
     """Each column over its range; a component that is zero but for noise, over its vector's."""
     assert list(found) == list(expected)
+    errors = {}
     for name, column in expected.items():
         vector = max(np.ptp(other) for key, other in expected.items() if key[:-1] == name[:-1])
         scale = np.ptp(column) if np.ptp(column) > 1e-6 * vector else vector
-        assert abs(found[name] - column).max() <= tolerance * scale, name
+        errors[name] = abs(found[name] - column).max() / scale
+    assert_within(max(errors.values()), tolerance, max(errors, key=errors.get))
+
+
+def assert_within(error, tolerance, what):
+    print(f"error {error:.1e} in {what}")  # the figures in the docs, with pytest -s
+    assert error <= tolerance, what
 
 
 def test_torsion_reference(tmp_path):
@@ -39,8 +46,8 @@ def test_torsion_reference(tmp_path):
     found = read_csv(tmp_path / "results" / "torsion" / "history.csv")
     expected = read_csv(REFERENCE / "torsion.csv")
     assert found["time"].tolist() == expected["time"].tolist()
-    assert error_over_range(found["top.moment_z"], expected["top.moment_z"]) < 0.01
-    assert error_over_range(found["top.force_z"], expected["top.force_z"]) < 0.02
+    for name, tolerance in (("top.moment_z", 0.01), ("top.force_z", 0.02)):
+        assert_within(error_over_range(found[name], expected[name]), tolerance, name)
     picture = np.asarray(Image.open(tmp_path / "results" / "torsion" / "picture.png").convert("L"))
     assert all((third < 240).mean() > 0.05 for third in np.array_split(picture, 3, axis=1))
 
@@ -74,7 +81,9 @@ def test_dithered_slices_against_their_formula(run, tmp_path):
     mesh = {"[2, 1, 1]": "[4, 2, 1]"}
     found = run({**mesh, FORMULA: f"{{ {design} }}"})
     expected = run({**mesh, FORMULA: '"97 - 3 * x - 3 * y - 6 * z"'})
-    assert error_over_range(found["right.force_x"], expected["right.force_x"]) < 0.02
+    assert_within(
+        error_over_range(found["right.force_x"], expected["right.force_x"]), 0.02, "force"
+    )
     # The bar bends towards its stiff side, which would show slices read upside down.
     for name in ("tip.uy", "tip.uz"):
         assert found[name][-1] == pytest.approx(expected[name][-1], rel=0.1)

@@ -45,7 +45,7 @@ def test_vtk_reads_the_right_values_from_two_ranks(tmp_path, cell):
     done = python("-c", STRETCHED, "material.toml", cell, ranks=2, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     history = read_csv(tmp_path / "out" / "history.csv")
-    frames = list(series(tmp_path / "out"))
+    frames, errors = list(series(tmp_path / "out")), []
     assert [time for time, _ in frames] == [0, 0.5, 1, 1.5, 2]
     for row, (time, grid) in enumerate(frames):
         X = vtk_to_numpy(grid.GetPoints().GetData())
@@ -67,7 +67,9 @@ def test_vtk_reads_the_right_values_from_two_ranks(tmp_path, cell):
             (grid.GetCellData(), uniform),
         ):
             for name, expected in fields.items():
-                assert abs(vtk_to_numpy(data.GetArray(name)) - expected).max() < 1e-6, name
+                errors.append(abs(vtk_to_numpy(data.GetArray(name)) - expected).max())
+                assert errors[-1] < 1e-6, name
+    print(f"error {max(errors):.1e} in the fields")
 
     # VTK's own shape functions put each node where the cell's corners say that it should be.
     for number in range(grid.GetNumberOfCells()):
@@ -89,6 +91,19 @@ def test_names_stay_text(run, tmp_path):
         header, first, *_ = csv.reader(file)
     assert '\'=1+1, "$\\frac$".ux' in header
     assert len(header) == len(first)
+
+
+def test_a_row_that_does_not_fit_on_the_disk_is_taken_back(tmp_path):
+    script = """
+import resource
+from pathlib import Path
+from umat.case.table import append_row
+resource.setrlimit(resource.RLIMIT_FSIZE, (12, 12))
+append_row(Path("history.csv"), [0.125, 123456])
+"""
+    (tmp_path / "history.csv").write_text("a,b\n0,0\n")
+    assert "history.csv: cannot be written" in python("-c", script, cwd=tmp_path).stderr
+    assert (tmp_path / "history.csv").read_text() == "a,b\n0,0\n"
 
 
 def test_fewer_frames_still_include_the_last(run, tmp_path):

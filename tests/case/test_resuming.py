@@ -100,6 +100,9 @@ def test_an_old_run_is_never_overwritten_unasked(run, write, tmp_path):
     shutil.rmtree(folder / "checkpoint")
     with pytest.raises(InputError, match="no checkpoint to resume from"):
         run(resume=True)
+    (folder / "history.csv").write_text("time,stretch\n0,1\n")
+    with pytest.raises(InputError, match="no run wrote this"):
+        run(overwrite=True)
 
 
 def test_a_changed_case_is_refused_but_not_a_changed_comment(run, tmp_path):

@@ -186,6 +186,15 @@ def test_stl_keeps_its_cavity_and_must_be_closed(gmsh, tmp_path):
         read_mesh(file, size=1)
 
 
+def test_an_stl_of_four_triangles(gmsh, tmp_path):
+    faces = [("triangle", [[0, 3, 1], [0, 1, 4], [1, 3, 4], [0, 4, 3]])]
+    meshio.Mesh(CUBE, faces).write(tmp_path / "corner.stl", binary=True)
+    assert integral(read_mesh(tmp_path / "corner.stl", size=0.5)) == pytest.approx(1 / 6)
+    (tmp_path / "corner.stl").write_bytes((tmp_path / "corner.stl").read_bytes()[:-50])
+    with pytest.raises(InputError, match="cut short"):
+        read_mesh(tmp_path / "corner.stl", size=0.5)
+
+
 def test_a_missing_gmsh_is_explained(tmp_path, monkeypatch):
     (tmp_path / "gmsh.py").write_text("raise OSError('libGLU.so.1: cannot open shared object')")
     (tmp_path / "part.step").touch()

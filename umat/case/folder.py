@@ -70,6 +70,9 @@ class Folder:
     def clear(self) -> None:
         """Remove an earlier run: first its checkpoint, so that half of one is never resumed."""
         with self._writing():
+            # A table of loads may well have the same name.
+            if self.history.exists() and b"external_work" not in self.history.read_bytes():
+                raise InputError(f"{self.history}: no run wrote this, so it is not overwritten")
             for file in self._results:
                 file.unlink(missing_ok=True)
         for place in (self.frames, self.pieces):

@@ -43,7 +43,7 @@ def apply_loads(case: Section, simulation: fem.Simulation) -> str:
     if "gravity" in case:
         simulation.gravity(**read_vector(case.section("gravity"), WEIGHTS))
     for section in case.sections("probe"):
-        name = section.allow("name", "at").text("name")
+        name = _label(section.allow("name", "at"))
         with section.blamed():
             simulation.probe(name, section.numbers("at", length=3))
         driven.append(f"{name}.u")
@@ -99,10 +99,16 @@ def _contact(section: Section, simulation: fem.Simulation) -> list[str]:
         tool = fem.Cylinder(point, _axis(shape, "axis"), radius)
     moved = "displacement" in section
     motion = read_vector(section.section("displacement"), LENGTH) if moved else {}
-    name, on = section.text("name"), section.entries.get("on")
+    name, on = _label(section), section.entries.get("on")
     on = [*map(str, on)] if isinstance(on, list) else read_name(section, "on")
     simulation.contact(name, on, tool, section.number("friction", 0.0), **motion)
     return [f"{name}.force_{axis}" for axis in _moving(motion)]
+
+
+def _label(section: Section) -> str:
+    if not section.text("name").strip():
+        raise section.error("must not be empty", "name")
+    return section.text("name")
 
 
 def _axis(section: Section, key: str) -> list[float]:

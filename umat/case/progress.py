@@ -33,8 +33,8 @@ class Progress:
 
 
 def say(comm: MPI.Comm, text: str, stream: TextIO | None = None) -> None:
-    # A closed pipe or a full log is no reason to lose a run.
-    with suppress(OSError):
+    # A closed pipe, a full log or a name that the terminal cannot show is no reason to lose a run.
+    with suppress(OSError, UnicodeError):
         if comm.rank == 0:
             print(text, file=stream or sys.stdout, flush=True)
 

@@ -9,15 +9,18 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
+from ..files import read_text
 from .cells import MAX_CELLS
 from .listing import Block, Listing
 
 CAD_SUFFIXES = (".step", ".stp", ".stl")
+PATIENCE = 1800  # seconds
 
 
 def through_gmsh(path: Path, size: float = 0, reason: str = "it has to be meshed") -> Listing:
@@ -26,8 +29,13 @@ def through_gmsh(path: Path, size: float = 0, reason: str = "it has to be meshed
     with tempfile.TemporaryDirectory() as folder:
         # A copy, because Gmsh runs as a script any `.opt` file that lies beside its input.
         copy = shutil.copyfile(path, Path(folder, f"part{path.suffix.lower()}"))
+        if copy.suffix == ".stl":
+            _tidy_stl(copy)
         command = [sys.executable, "-P", str(script), str(copy), str(size), str(MAX_CELLS)]
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        try:
+            done = subprocess.run(command, capture_output=True, errors="replace", timeout=PATIENCE)
+        except subprocess.TimeoutExpired:
+            raise InputError(f"Gmsh has not finished it in {PATIENCE // 60} minutes") from None
         if done.returncode:
             cause = (done.stderr.strip().splitlines() or ["it crashed"])[-1]
             cause = cause.replace(str(copy), path.name)
@@ -49,3 +57,17 @@ def through_gmsh(path: Path, size: float = 0, reason: str = "it has to be meshed
                 for kind, nodes, groups, fields in index["blocks"]
             ]
             return Listing(arrays[index["points"]], blocks, node_fields=load(index["fields"]))
+
+
+def _tidy_stl(copy: Path) -> None:
+    """Refuse a file that is cut short, and leave a text one in the only encoding Gmsh reads."""
+    size = copy.stat().st_size
+    with copy.open("rb") as file:
+        if size == 84 + 50 * int.from_bytes(file.read(84)[80:], "little"):  # a whole binary one
+            return
+    text = ""
+    with suppress(InputError):
+        text = read_text(copy, size)
+    if "endsolid" not in text[-1000:].lower():
+        raise InputError("it is cut short, or not an STL file")
+    copy.write_text(text, encoding="utf-8")

@@ -45,6 +45,9 @@ def load_stl(gmsh: Any, path: Path) -> float:
     edges = np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]]).reshape(-1, 2)
     if not len(edges) or (np.unique(edges, axis=0, return_counts=True)[1] != 2).any():
         raise ValueError("its triangles do not form a closed surface")
+    # Gmsh never returns from dividing a handful of triangles into patches.
+    while len(model.mesh.getElementsByType(2)[0]) < 100:
+        model.mesh.refine()
     model.mesh.classifySurfaces(_SHARP_EDGE, True, True, math.pi)
     model.mesh.createGeometry()
 
