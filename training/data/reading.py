@@ -15,9 +15,10 @@ from .columns import DEFORMATIONS, LOADS, Column, find_column, needed_column
 from .curve import Array, Curve
 from .timing import time_from_rate, time_from_rest
 
+RATE_KEYS: tuple[str, ...] = ("rate", "true_rate")
 KEYS = (
     *("file", "worksheet", "rows", "descriptors", "mode", "columns", "units"),
-    *("specimen", "loading", "zero", "rate", "true_rate"),
+    *("specimen", "loading", "zero", *RATE_KEYS),
 )
 FEWEST_ROWS = 3
 STRETCH_LIMITS = (0.02, 50.0)
@@ -165,7 +166,7 @@ def _area(entry: Section) -> float:
 
 def _timed(sheet: Sheet, entry: Section, curve: Curve) -> Curve:
     """The curve with its times, from the study's rate or else from the file's clock."""
-    keys = [key for key in ("rate", "true_rate") if key in entry]
+    keys = [key for key in RATE_KEYS if key in entry]
     if len(keys) + ("time" in entry.section("columns", optional=True)) > 1:
         raise entry.error("give only one of rate, true_rate and a column of time")
     clock = None if keys else find_column(sheet, entry, ["time"], "")
@@ -173,7 +174,11 @@ def _timed(sheet: Sheet, entry: Section, curve: Curve) -> Curve:
         steps = np.diff(clock.values)
         for row in np.flatnonzero(steps < 0)[:1] + 1:
             before, after = clock.values[row - 1 : row + 1]
-            raise sheet.error(f"time runs backwards, from {before:g} to {after:g} s", row)
+            raise sheet.error(
+                f"time runs backwards, from {before:g} to {after:g} s; the study can leave rows "
+                "out with rows = [first, last], or give a rate in place of this column",
+                row,
+            )
         if steps.sum() == 0:
             raise sheet.error(f"{clock.label} is constant")
         # Rows that share the reading of a coarse clock are spread over its tick.

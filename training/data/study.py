@@ -13,7 +13,7 @@ from umat.units import STRESS
 
 from .curve import Curve
 from .patterns import matching_files
-from .reading import KEYS, read_curve
+from .reading import KEYS, RATE_KEYS, read_curve
 from .timing import turning_points
 
 FORMAT = 1
@@ -120,7 +120,7 @@ def _files(top: Section) -> Iterator[tuple[Path, Section, dict[str, float]]]:
             for name in numbers:
                 if name in given or name in own:
                     raise entry.error(f"{name} is given both as a key and by the pattern", "file")
-            rates = {key: numbers.pop(key) for key in ("rate", "true_rate") if key in numbers}
+            rates = {key: numbers.pop(key) for key in RATE_KEYS if key in numbers}
             descriptors = {**{name: given.number(name) for name in given}, **numbers}
             yield file, Section({**entry.entries, **rates}, own.file, own.place), descriptors
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import umat
-from umat.files import PathLike, write_text
+from umat.errors import InputError
+from umat.files import MEGABYTE, PathLike, read_text, write_text
 
 MATERIAL = Path(__file__).parents[1] / "studies" / "verification.toml"
 MIXTURES = (100.0, 91.7, 81.9, 74.7, 63.8)  # Table 2: A30 to A95
@@ -33,6 +34,9 @@ def write_example(
     rows: int = 200,
 ) -> Path:
     """Write a cycle of compression for each mixture and rate, and return their study's path."""
+    study = Path(directory) / "study.toml"
+    if study.exists() and read_text(study, MEGABYTE) != _STUDY:
+        raise InputError(f"{study}: is another study, which the example would overwrite")
     material, generator = umat.load_material(MATERIAL), np.random.default_rng(0)
     # The turn is a row of its own.
     travel = np.arange(1, rows + 1) * STRAIN / ((rows + 1) // 2)
@@ -48,5 +52,5 @@ def write_example(
             lines += [f"{t:.8g},{x:.8g},{s:.6g}" for t, x, s in zip(time, stretch, stress)]
             file = Path(directory) / f"synthetic_P{P:g}_at_{rate:g}.csv"
             write_text(file, "\n".join(lines) + "\n")
-    write_text(study := Path(directory) / "study.toml", _STUDY)
+    write_text(study, _STUDY)
     return study

@@ -13,7 +13,7 @@ from ..data.timing import noise, steady, turning_points
 
 EVEN_KNOTS = 32
 KNOTS_PER_LEG = 30  # at most, beyond the even ones
-CLOSENESS = 0.004  # of a column's range, to which straight lines between knots follow it
+CLOSENESS = 0.002  # of a column's range, to which straight lines between knots follow it
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,7 +110,7 @@ class _Laws:
             "f2": hardening,
             "tau_ref": lambda: stress,
         }
-        law = Flow.known()[name]
+        law: Any = Flow.known()[name]
         return law(**{key: new() for key, new in fields.items() if key in law.__dataclass_fields__})
 
     def fluidity(self, stress: float, typical: float) -> Network:

@@ -47,7 +47,8 @@ def simulate(material: Material, curves: Sequence[Curve]) -> list[Simulation]:
     grid = Grid(curves, LONGEST_STRIDE)
     varying = [name for name in material.descriptors if name in grid.Z]
     paths = [Stepper(branch, varying)(grid) for branch in material.branches]
-    energies = [bind(law, grid.Z) for law in (material.equilibrium, *material.laws[1::2])]
+    springs = material.equilibrium, *(branch.energy for branch in material.branches)
+    energies = [bind(energy, grid.Z) for energy in springs]
     strains = [grid.C, *(np.where(grid.flowing[:, None], path.Be, 1.0) for path in paths)]
 
     def columns(values: Sequence[Array]) -> list[Array]:

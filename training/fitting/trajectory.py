@@ -83,7 +83,8 @@ class Stepper:
         return Trajectory(Cv, grid.C / Cv, alpha * grid.flowing, dissipated, substeps, slopes)
 
     def _body(self, steps: Index, constants: Address, path: Address, found: Address) -> None:
-        integrator = _Probed(*self._bound(constants))
+        energy, flow = self._bound(constants)
+        integrator = _Probed(energy, flow, TOLERANCE)
         with counting(steps) as step:
             _, x0, z0, dt, x1, z1 = (path + step * (_GIVEN * WIDTH)).load(2 * _GIVEN)
             x, z = (found + step * (_FOUND * WIDTH)).load(2)
@@ -91,7 +92,7 @@ class Stepper:
             # The loop over substeps takes its kind of number from C.
             C0 = _diagonal(Dual(x0, [0.0] * 3), z0)
             end = integrator.advance(_diagonal(x * on_x, z * on_z), C0, _diagonal(x1, z1), dt)
-            fine = (end.done >= 1) & (NEARLY * integrator.energy.locking() > end.spring.I1)
+            fine = (end.done >= 1) & (NEARLY * energy.locking() > end.spring.I1)
             state = end.Cv.xx, end.Cv.zz
             values = *state, end.spring.alpha, end.dissipated, end.substeps
             results = [where(fine, value_of(value), np.nan) for value in values]

@@ -43,7 +43,7 @@ class Weights:
     ) -> Network:
         """A network that starts as a plane, from which it may `bend` by about this much."""
         sizes = [len(slopes), *hidden] if slopes else [0]
-        layers = []
+        layers: list[tuple[Any, Any]] = []
         for before, after in pairwise(sizes):
             size = np.full(before, SHARPNESS / np.sqrt(before))
             centres = self._generator.uniform(-1, 1, (after, before))

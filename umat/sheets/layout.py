@@ -8,6 +8,7 @@ from .numerals import is_numeral
 from .rows import SAMPLE, Row
 
 LONGEST_SUMMARY = 10
+_MISSING = ("", "na", "n/a", "#n/a", "nan", "inf", "null", "none", "?")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def find_layout(rows: list[Row], aligned: bool) -> Layout | None:
     width = len(rows[first].cells)
     labels, units = _header(rows[:start], width, aligned)
     if not labels:
-        start = next(n for n in range(start, first + 1) if min(columns) in patterns[n])
+        start = next((n for n in range(start, first) if not _is_note(rows[n])), first)
     data = [row for row in rows[start:] if not _is_comment(row)]
     while len(data[-1].cells) == 1 and not is_numeral(data[-1].cells[0]):
         data.pop()  # A closing remark.
@@ -63,9 +64,14 @@ def _is_comment(row: Row) -> bool:
     return row.cells[0].startswith(("# ", "//")) or row.cells[0] == "#"
 
 
+def _is_note(row: Row) -> bool:
+    """Whether a row with a number in it begins with a word, as in 'Width, 3'."""
+    first = row.cells[0].lower()
+    return first[:1].isalpha() and first not in _MISSING and not is_numeral(first.split()[-1])
+
+
 def _is_damaged(row: Row, columns: set[int]) -> bool:
-    missing = ("", "na", "n/a", "#n/a", "null", "none", "?")
-    if all(cell.lower() in missing for cell in row.cells):
+    if all(cell.lower() in _MISSING for cell in row.cells):
         return True
     return not _is_comment(row) and bool(columns & set(_numeric_columns(row)))
 

@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -45,10 +46,24 @@ def read_rows(path: Path, worksheet: str) -> tuple[list[Row], str]:
     lines = text.split("\n")
     sample = [line[: 8 * CELL_LIMIT] for line in islice(filter(str.strip, lines), SAMPLE)]
     separator = max(SEPARATORS, key=lambda candidate: _digits(sample, candidate))
+    if '"' in text and separator != " ":
+        with suppress(csv.Error):
+            return _filled(path, _records(lines, separator)), separator
     try:
         return _filled(path, _split(lines, separator)), separator
     except csv.Error as error:
         raise InputError(f"{path}: not a table: {error}") from None
+
+
+def _records(lines: list[str], separator: str) -> Iterator[list[str]]:
+    """Well-formed CSV, whose quoted cells may span lines. Empty rows keep the lines' count."""
+    text = (f"{line}\n" for line in lines)
+    reader = csv.reader(text, delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
+    for record in reader:
+        yield [" ".join(cell.split("\n")) for cell in record]
+        yield from [[]] * (reader.line_num - line)
+        line = reader.line_num + 1
 
 
 def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
