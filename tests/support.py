@@ -40,3 +40,9 @@ def read_csv(path):
 
 def error_over_range(found, expected):
     return np.abs(np.asarray(found) - expected).max() / np.ptp(expected)
+
+
+def shown(label, value):
+    """A figure that the manual quotes. `pytest -s` prints it."""
+    print(f"{label}: {value:.3g}")
+    return value

@@ -74,6 +74,17 @@ def test_a_users_own_laws_run_from_a_typed_file(tmp_path):
         umat.drive(material, [0, 1], stretch=[1, 3])
 
 
+def test_a_law_that_would_create_energy_is_stopped():
+    material = umat.Material(NeoHookean(c=1), [umat.Branch(Gent(mu=2, Jm=9), Eyring(K=-0.05))])
+    with pytest.raises(umat.SolveError, match="negative flow rate"):
+        curve(material)
+
+
+def test_a_table_needs_its_descriptor():
+    with pytest.raises(umat.InputError, match="unknown descriptor 'P'"):
+        umat.Material(NeoHookean(c=LogTable("P", [0, 1], [1, 2])))
+
+
 def test_a_parameter_may_be_any_function_of_the_composition():
     material = umat.Material(
         NeoHookean(c=lambda Z: Z["a"] * Z["b"]), (), {"a": (0, 3), "b": (0, 5)}

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support import REFERENCE, VERIFICATION, error_over_range, python, read_csv
+from support import REFERENCE, VERIFICATION, error_over_range, python, read_csv, shown
 
 import umat
 from umat.cli import main
@@ -32,8 +32,7 @@ def test_uniaxial_references(tmp_path, path):
     assert list(found)[:4] == ["time", "stretch", "nominal_stress", "true_stress"]
     assert list(found)[4:] == ["stored_energy", "dissipated_energy"]
     for name in expected:
-        print(name, error_over_range(found[name], expected[name]))
-        assert error_over_range(found[name], expected[name]) < 1e-3
+        assert shown(name, error_over_range(found[name], expected[name])) < 1e-3
     assert found["true_stress"] == pytest.approx(found["nominal_stress"] * found["stretch"])
 
 
@@ -51,8 +50,9 @@ def test_tensor_reference(tmp_path):
     names = ["s11", "s22", "s33", "s12", "s13", "s23"]
     assert list(found) == ["time", *names, "stored_energy", "dissipated_energy"]
     stresses = [np.array([columns[name] for name in names]) for columns in (found, expected)]
-    print("tensor", np.abs(stresses[0] - stresses[1]).max() / np.abs(stresses[1]).max())
-    assert np.abs(stresses[0] - stresses[1]).max() < 2e-3 * np.abs(stresses[1]).max()
+    assert (
+        shown("tensor", np.abs(stresses[0] - stresses[1]).max() / np.abs(stresses[1]).max()) < 2e-3
+    )
     assert error_over_range(found["dissipated_energy"], expected["dissipated_energy"]) < 2e-3
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
-from support import VERIFICATION
+from support import VERIFICATION, shown
 
 import umat
 from umat.laws import Fung
@@ -61,7 +61,7 @@ def tangent_error(points, state, F, dt, h=1e-7):
         nudge = h * np.outer(np.eye(3)[k], np.eye(3)[L])
         ahead, behind = (points.step(state, F + sign * nudge, dt).stress for sign in (1, -1))
         differences[..., k, L] = (ahead - behind) / (2 * h)
-    return (sizes(tangent - differences) / sizes(tangent)).max()
+    return shown("tangent", (sizes(tangent - differences) / sizes(tangent)).max())
 
 
 def test_tangent_at_rest(points):
@@ -102,14 +102,15 @@ def test_any_step_is_finite_dissipative_and_isochoric(points, dt):
         Cv = response.state.Cv[..., PLACES]
         assert np.isfinite(response.stress).all() and np.isfinite(response.tangent).all()
         assert (response.dissipated >= 0).all() and (response.stored >= 0).all()
-        assert np.abs(np.linalg.det(Cv) - 1).max() < 1e-12
+        assert shown("det Cv - 1", np.abs(np.linalg.det(Cv) - 1).max()) < 1e-12
         assert np.linalg.eigvalsh(Cv).min() > 0
 
 
 def test_a_superposed_rotation_turns_the_stress_and_nothing_else(points):
     F, Q = points.F + noise(0.02, 6), Rotation.random(POINTS, rng=7).as_matrix()
     plain, turned = (points.step(points.loaded.state, G, 0.3) for G in (F, Q @ F))
-    assert (sizes(turned.stress - Q @ plain.stress) / sizes(plain.stress)).max() < 1e-10
+    errors = sizes(turned.stress - Q @ plain.stress) / sizes(plain.stress)
+    assert shown("rotation", errors.max()) < 1e-10
     assert np.abs(turned.state.Cv - plain.state.Cv).max() < 1e-10
 
 
@@ -160,8 +161,7 @@ def test_second_order_towards_the_flow_rule_as_the_paper_writes_it(points):
     coarse, middle, fine = (stress(steps) for steps in (200, 400, 800))
     order = np.log2(np.linalg.norm(coarse - middle) / np.linalg.norm(middle - fine))
     exact = cauchy_stress(material, F, 1.0, 300, Z)
-    print(f"order {order:.3f}")
-    assert order == pytest.approx(2, abs=0.1)
+    assert shown("order", order) == pytest.approx(2, abs=0.1)
     assert np.linalg.norm(fine - exact) < 1e-4 * np.linalg.norm(exact)
 
 

@@ -9,7 +9,7 @@ import invented
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support import REFERENCE, VERIFICATION, error_over_range, python, read_csv
+from support import REFERENCE, VERIFICATION, error_over_range, python, read_csv, shown
 
 import umat
 from umat import History
@@ -62,8 +62,7 @@ def test_a_uniform_cycle_matches_the_reference_from_three_reports(cell):
 def test_external_work_is_stored_or_dissipated(material, bulk_modulus):
     history = bonded(material, bulk_modulus=bulk_modulus).run(range(7))
     energy = history["stored_energy"] + history["dissipated_energy"]
-    print("energy", error_over_range(energy, history["external_work"]))
-    assert error_over_range(energy, history["external_work"]) < 0.01
+    assert shown("energy", error_over_range(energy, history["external_work"])) < 0.01
     assert (np.diff(history["dissipated_energy"]) > 0).all()
 
 
@@ -98,7 +97,8 @@ def test_the_solvers_jacobian_is_the_derivative_of_its_residual(cell, preload, d
     ahead, behind = (equations.evaluate(x + s * h * direction).residual for s in (1, -1))
     equations.linearise(x)
     found = equations.action(direction)
-    assert np.linalg.norm(found - (ahead - behind) / (2 * h)) < 1e-5 * np.linalg.norm(found)
+    error = np.linalg.norm(found - (ahead - behind) / (2 * h)) / np.linalg.norm(found)
+    assert shown("jacobian", error) < 1e-5
 
 
 def test_second_order_in_time_under_a_held_load():
@@ -109,7 +109,7 @@ def test_second_order_in_time_under_a_held_load():
         return simulation.run([1.0])["corner.uz"][0]
 
     coarse, middle, fine = map(sag, (8, 16, 32))
-    assert np.log2((coarse - middle) / (middle - fine)) == pytest.approx(2, abs=0.1)
+    assert shown("order", np.log2((coarse - middle) / (middle - fine))) == pytest.approx(2, abs=0.1)
 
 
 def test_steps_adapt_to_a_creep_that_spans_decades():

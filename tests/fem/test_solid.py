@@ -12,7 +12,7 @@ import ufl
 from dolfinx import fem
 from fem import own_script
 from fem.own_script import Bar
-from support import VERIFICATION, error_over_range, python
+from support import VERIFICATION, error_over_range, python, shown
 
 import umat
 from umat.fem import Region, Simulation, Solid
@@ -60,8 +60,7 @@ def test_the_assembled_mixed_jacobian_is_the_derivative_of_the_residual(preload,
     expected = (residual(start + h * direction) - residual(start - h * direction)) / (2 * h)
     residual(start)
     found = fem.assemble_matrix(bar.problem.J).to_scipy() @ direction
-    print("jacobian", np.linalg.norm(found - expected) / np.linalg.norm(expected))
-    assert np.linalg.norm(found - expected) < 1e-5 * np.linalg.norm(expected)
+    assert shown("jacobian", np.linalg.norm(found - expected) / np.linalg.norm(expected)) < 1e-5
 
 
 @pytest.mark.parametrize(

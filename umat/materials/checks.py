@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import InputError
 from ..laws.base import Law
 from ..laws.networks import NeuralOde
-from ..laws.parameters import LogTable, bind, check_limits, networks, parameters
+from ..laws.parameters import bind, check_limits, networks
 from .material import Material, Values
 
 
@@ -27,7 +27,7 @@ def check_admissible(material: Material) -> None:
 
 def _compositions(material: Material) -> Values:
     """A column of compositions: an even spread over each range, and the points of every table."""
-    tables = [p for law in material.laws for p in parameters(law).values() if type(p) is LogTable]
+    tables = material.tables
     count = 17 if len(material.descriptors) < 2 else 65
     count += sum(len(table.points) for table in tables)
     generator = np.random.default_rng(0)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, unknown
 from ..laws.base import Energy, Flow, Law
-from ..laws.parameters import check_limits
+from ..laws.parameters import LogTable, check_limits, parameters
 from ..units import STRESS
 
 type Range = tuple[float, float]
@@ -51,11 +51,19 @@ class Material:
         for name, (low, high) in {**self.descriptors, **self.fitted}.items():
             if not low <= high:
                 raise InputError(f"the range of {name} must be [lowest, highest]")
+        for table in self.tables:
+            if table.descriptor not in self.descriptors:
+                raise InputError(unknown("descriptor", table.descriptor, self.descriptors))
 
     @property
     def laws(self) -> list[Law]:
         """The equilibrium energy, then each branch's energy and flow."""
         return [self.equilibrium, *(law for b in self.branches for law in (b.energy, b.flow))]
+
+    @property
+    def tables(self) -> list[LogTable]:
+        """The parameters that are given as tables."""
+        return [p for law in self.laws for p in parameters(law).values() if type(p) is LogTable]
 
     def composition(
         self, Z: Mapping[str, ArrayLike] | ArrayLike | None, *, extrapolate: bool = False

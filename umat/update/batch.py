@@ -23,7 +23,7 @@ from .tensors import IDENTITY
 type Array = NDArray[np.float64]
 
 CAUSES = {
-    Status.UNRESOLVED: "the laws give no finite stress or flow rate",
+    Status.UNRESOLVED: "a law gives a negative flow rate, or a value that is not finite",
     Status.LOCKED: "the chains lock: I1 reaches the limit of the energy",
     Status.INVERTED: "det F <= 0: the material is turned inside out",
     Status.NOT_FINITE: "the deformation is not a finite number",

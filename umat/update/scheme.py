@@ -141,7 +141,7 @@ class Integrator:
 
     def rate(self, I1: Number, strain: Number, alpha: Number, I1v: Number) -> Number:
         g = chained(self.flow.rate, alpha * strain / math.sqrt(2), I1v)
-        return minimum(2 / 3 * I1 * g / strain, 1e60)
+        return where(g < 0, math.nan, minimum(2 / 3 * I1 * g / strain, 1e60))
 
     def judge(self, start: Spring, end: Spring, turn: Number, h: Number) -> tuple[Number, Number]:
         """The share of a trial to take, from all to none, and the next trial's relative length."""
