@@ -9,6 +9,7 @@ from support import VERIFICATION, shown
 
 import umat
 from umat.laws import Fung
+from umat.laws.parameters import bind
 from umat.point import stretched
 from umat.reference.tensorial import cauchy_stress
 from umat.update.tensors import PLACES
@@ -54,20 +55,25 @@ def sizes(array):
     return np.linalg.norm(array.reshape(len(array), -1), axis=1)
 
 
-def tangent_error(points, state, F, dt, h=1e-7):
+def tangent_error(points, state, F, dt, h=1e-7, among=...):
     tangent = points.step(state, F, dt).tangent
     differences = np.empty_like(tangent)
     for k, L in np.ndindex(3, 3):
         nudge = h * np.outer(np.eye(3)[k], np.eye(3)[L])
         ahead, behind = (points.step(state, F + sign * nudge, dt).stress for sign in (1, -1))
         differences[..., k, L] = (ahead - behind) / (2 * h)
-    return shown("tangent", (sizes(tangent - differences) / sizes(tangent)).max())
+    return shown("tangent", (sizes(tangent - differences) / sizes(tangent))[among].max())
 
 
 def test_tangent_at_rest(points):
     F = np.tile(np.eye(3), (POINTS, 1, 1))
     assert np.abs(points.step(points.rest, F, 1e-3).stress).max() < 1e-13
-    assert tangent_error(points, points.rest, F, 1e-3, h=1e-9) < 1e-5
+    # With 1 < m < 2, g/tau has an infinite slope at rest, and no finite difference is small enough.
+    flows = [bind(branch.flow, {"P": points.P}) for branch in points.material.branches]
+    m = np.array([getattr(flow, "m", 1) * np.ones(POINTS) for flow in flows])
+    smooth = ((m < 1 + 1e-12) | (m >= 2)).all(axis=0)
+    assert tangent_error(points, points.rest, F, 1e-3, h=1e-9, among=smooth) < 1e-5
+    assert tangent_error(points, points.rest, F, 1e-6, h=1e-9) < 1e-5
 
 
 def test_tangent_in_mid_flow(points):
