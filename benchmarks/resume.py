@@ -65,7 +65,7 @@ def finish(process: subprocess.Popen) -> None:
 
 def family(pid: int) -> list[int]:
     """A process that we started, and all that it started in turn."""
-    children = []
+    children: list[int] = []
     for listing in Path(f"/proc/{pid}/task").glob("*/children"):
         with suppress(OSError):
             children += map(int, listing.read_text().split())

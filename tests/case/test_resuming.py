@@ -126,23 +126,25 @@ def test_a_changed_case_is_refused_but_not_a_changed_comment(run, tmp_path):
     for what, (name, old, new) in edits.items():
         content = (tmp_path / name).read_bytes()
         (tmp_path / name).write_bytes(content.replace(old, new))
-        with pytest.raises(InputError, match=f"has changed: {what}"):
+        with pytest.raises(InputError, match=f"has changed: .*{what}"):
             run(case, resume=True)
         (tmp_path / name).write_bytes(content)
 
 
 def test_a_script_is_held_to_the_same_rules(tmp_path):
-    def attempt(pull, **options):
+    def attempt(pull, clamp=lambda x: x[0] == 0, **options):
         simulation = Simulation(box((4, 2, 1), (2, 1, 1)), VERIFICATION, 90)
-        simulation.displace("left", 0, 0, 0)
+        simulation.displace(clamp, 0, 0, 0)
         simulation.displace("right", x=History([0, 1], [0, pull]))
         return record(simulation, tmp_path, [1], plot=None, **options)
 
     attempt(0.1)
     with pytest.raises(InputError, match="holds a run already"):
         attempt(0.1)
-    with pytest.raises(InputError, match="has changed: the loads"):
+    with pytest.raises(InputError, match=r"has changed: .*the loads"):
         attempt(0.2, resume=True)
+    with pytest.raises(InputError, match="has changed: support 1"):
+        attempt(0.1, clamp=lambda x: x[1] == 0, resume=True)
 
 
 def test_two_runs_cannot_share_a_folder(run, write, tmp_path):

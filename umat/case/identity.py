@@ -11,6 +11,7 @@ import dolfinx
 import numpy as np
 
 from ..fem import Simulation
+from ..fem.loads import Instant
 from .nodes import Array, Nodes, descriptors
 
 # A digest for what is exact, and sums over the mesh for what rounding may change.
@@ -39,6 +40,10 @@ def identify(simulation: Simulation, inputs: Mapping[str, Any]) -> Identity:
             identity[f"the {kind} '{name}'"] = total(dolfinx.mesh.compute_midpoints(mesh, dim, own))
     for name in descriptors(given):
         identity[f"the composition {name}"] = total((weights * nodes.by_cell(given[name])).sum(1))
+    for number, support in enumerate(simulation._supports.all, 1):
+        X, history = simulation._supports.X[support.nodes], support.histories[0]
+        farthest = Instant(history.time[abs(history.values).argmax()])
+        identity[f"support {number}"] = total(np.c_[X, support.motion(X, farthest)])
     for name, value in {**_definition(simulation), **inputs}.items():
         text = json.dumps(value, default=_plain, sort_keys=True)
         identity[name] = hashlib.sha256(text.encode()).hexdigest()
