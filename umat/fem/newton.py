@@ -67,6 +67,7 @@ class Newton:
         self._equations, self._unknowns = equations, equations.unknowns
         self._solvers, self._statistics = list(solvers), statistics
         self._given, self._database = dict(options), Options()
+        self._instant = Instant(0.0, 0.0)
         self._smooth = all(load.smooth for load in equations.loads)
         self._x, self._residual = self._unknowns.vector(), self._unknowns.vector()
         sizes = self._x.getSizes()
@@ -95,6 +96,8 @@ class Newton:
 
     def _solve(self, guess: Array, start: Array, instant: Instant, dt: float) -> Iterate:
         self._equations.begin(instant, dt)
+        if self._ageing and not self._smooth and instant < self._instant:
+            self._ageing.due = True  # it knows the contacts of a step that was given up
         self._instant, self._cause = instant, ""
         x = self._imposed(guess)
         norm = self._unknowns.norm

@@ -135,6 +135,8 @@ class Simulation(Loading):
     @cached_property
     def _march(self) -> March:
         check_held(self._element, self._supports, self._loads)
+        if not all(load.smooth for load in self._loads):
+            self._element.stabilise()  # tools squeeze hard, and unevenly
         equations = Equilibrium(self._element, self._unknowns, self._supports, self._loads)
         equations.check_unconfined()
         newton = Newton(equations, self._solvers, self._petsc_options, self.statistics)

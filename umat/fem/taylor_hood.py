@@ -23,6 +23,7 @@ from .points import MaterialPoints, Trial
 from .quadrature import Array
 
 RUN = 1024  # points that are worked on together, so that they stay in the processor's cache
+STABILISER = 20.0  # times the local shear modulus
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,18 @@ class TaylorHood:
             raise InputError("a bulk modulus must be positive")
         self.compliance = points.merged([1 / (modulus or np.inf) for modulus in moduli])
         inverse = rule.inverse_jacobian.reshape(-1, 9)
-        self._geometry = np.c_[inverse, rule.volumes.ravel(), self.compliance]
+        self._geometry = np.c_[
+            inverse, rule.volumes.ravel(), self.compliance, np.zeros(points.size)
+        ]
+
+    def stabilise(self) -> None:
+        """Resist the changes of volume that linear pressures cannot see.
+
+        Under heavy compression the mesh would buckle in them, long before the body does. The term
+        is a multiple of the constraint, so it vanishes for the exact solution.
+        """
+        stiffness = STABILISER * self.points.merged([g.modulus for g in self.points.groups])
+        self._geometry[:, 11] = stiffness / (1 + 10 * stiffness * self.compliance)
 
     def at_points(self, coefficients: Array) -> Array:
         return (coefficients @ self._flat.T).reshape(-1, 10)
@@ -112,11 +124,13 @@ def _gradient(values: list[Any], geometry: list[Any]) -> list[Any]:
 
 def _integrand(values: list[Any], P: list[Any], geometry: list[Any]) -> list[Any]:
     """What multiplies each of the ten values of a test function."""
-    F, p, (*inverse, volume, compliance) = _gradient(values, geometry), values[9], geometry
+    F, (*inverse, volume, compliance, stabiliser) = _gradient(values, geometry), geometry
+    constraint = 1 - determinant(F) - compliance * values[9]
+    p = values[9] + stabiliser * constraint
     total = [volume * (stress - p * minor) for stress, minor in zip(P, cofactor(F))]
     rows = (0, 3, 6)
     flux = [sum(total[i + k] * inverse[j + k] for k in range(3)) for i in rows for j in rows]
-    return [*flux, volume * (1 - determinant(F) - compliance * p)]
+    return [*flux, volume * constraint]
 
 
 def _derivatives(values: list[Dual], P: list[Any], A: list[Any], geometry: list[Any]) -> list[Any]:
@@ -154,5 +168,5 @@ def _elliptic_slopes(values: list, P: list, A: list, geometry: list) -> list[Any
     shear = maximum(sum(A[::10]) / 10, 1e-30)
     minors = cofactor(_gradient(values, geometry))
     A = [a + 0.2 * shear * minors[n // 9] * minors[n % 9] for n, a in enumerate(A)]
-    geometry = [*geometry[:10], geometry[10] + 0.5 / shear]
+    geometry = [*geometry[:10], geometry[10] + 0.5 / (shear + geometry[11] / 2), geometry[11]]
     return _derivatives(variables(*values[:9], 0.0), P, A, geometry)
