@@ -23,6 +23,7 @@ class Contact(Load):
 
     def __init__(self, name: str, skin: Skin, law: Interface, motion: dict[int, History]) -> None:
         self.name, self._skin, self._law = name, skin, law
+        self._tool, self._friction = law.tool, law.friction
         self._motion, self._shift = motion, np.zeros(3)
         self.histories, self.symmetric = list(motion.values()), not law.friction
         noise = 1e-15 * np.linalg.norm(skin.X, axis=1) * law.penalty * skin.areas
@@ -53,7 +54,7 @@ class Contact(Load):
         forecast = last.forecast(now.places) if last else (kept.pressure, kept.grip)
         self._tangent = self._law.tangent(now, *forecast)
         tether = self._tether[:, None, None] * np.eye(3)
-        if self._is_slack(forecast[0]):
+        if self._tethered and not self._presses(forecast[0]):
             tether *= self._boost
             self._boost = max(self._boost / 3, 1.0)
         self._skin.add_stiffness(matrix, self._tangent.springs + tether)
@@ -66,7 +67,7 @@ class Contact(Load):
         skin, (gap, normal, _) = self._skin, self._kept.distance
         nearest = gap < skin.least(gap) + GRAZE * skin.width
         places = skin.X[nearest]
-        directions = np.eye(3) if self._law.friction else [normal[nearest]]
+        directions = np.eye(3) if self._friction else [normal[nearest]]
         return [(places, np.broadcast_to(along, places.shape)) for along in directions]
 
     def tether(self) -> None:
@@ -79,7 +80,7 @@ class Contact(Load):
         return resultants(self._skin.comm, self.name, self._skin.places(), forces)
 
     def save(self) -> dict[str, Array]:
-        return {"anchors": self._skin.by_cell(self._anchors)} if self._law.friction else {}
+        return {"anchors": self._skin.by_cell(self._anchors)} if self._friction else {}
 
     def restore(self, saved: dict[str, Array], instant: Instant) -> None:
         self.begin(instant)
@@ -94,14 +95,15 @@ class Contact(Load):
         self._kept = self._touch()
         grazing = self._kept.distance.gap < GRAZE * skin.width
         self._tether = self._tethered * np.where(grazing, *TETHER) * skin.stiffness
-        self.slack = self._is_slack(self._kept.pressure)
+        pressed = self._presses(self._kept.pressure)
+        self.slack = self._tethered and not pressed
         # The first touch gets a short step, because the rate of strain jumps there.
-        share = PLUNGE if skin.anywhere(self._kept.closed) else GRAZE
-        self._deepest = share * np.minimum(skin.width, self._law.tool.radius)
+        share = PLUNGE if pressed else GRAZE
+        self._deepest = share * np.minimum(skin.width, self._tool.radius)
 
-    def _is_slack(self, pressure: Array) -> bool:
+    def _presses(self, pressure: Array) -> bool:
         skin = self._skin
-        return self._tethered and not skin.anywhere(pressure > SLACK * skin.stiffness * skin.width)
+        return skin.anywhere(pressure > SLACK * skin.stiffness * skin.width)
 
     def _check_path(self, now: Touch) -> None:
         """A convex tool lies behind its tangent planes, so this keeps points from jumping it."""
@@ -114,7 +116,7 @@ class Contact(Load):
             )
 
     def _check_resolved(self) -> None:
-        skin, radius = self._skin, self._law.tool.radius
+        skin, radius = self._skin, self._tool.radius
         coarse = (self._kept.distance.gap < skin.diameter / 2) & (skin.diameter > 3 * radius)
         if skin.anywhere(coarse):
             raise InputError(

@@ -20,7 +20,9 @@ from .quadrature import Array
 from .skin import Skin
 from .tools import Distance, Tool, outer
 
-PENALTY = 1e4  # times the skin's stiffness
+# Times the skin's stiffness. A facet can lie on a plane with all of its points, but not on a curved
+# tool, where so stiff a penalty would have them take turns at touching.
+FLAT_PENALTY, CURVED_PENALTY = 1e4, 200.0
 GIVE = 2e-3  # of a facet's width
 CLOSED = 1e-14  # of a facet's width: a gap that is only rounding
 
@@ -60,7 +62,8 @@ class Interface:
         if not 0 <= friction < np.inf:
             raise InputError(f"a coefficient of friction must be 0 or more, not {friction:g}")
         self.tool, self.friction, self._skin = tool, friction, skin
-        self.penalty, self._give = PENALTY * skin.stiffness, GIVE * skin.width
+        self.penalty = (CURVED_PENALTY if tool.radius < np.inf else FLAT_PENALTY) * skin.stiffness
+        self._give = GIVE * skin.width
 
     def touch(self, places: Array, anchors: Array) -> Touch:
         gap, normal, _ = distance = self.tool.distance(places)
