@@ -31,8 +31,8 @@ def assert_same(found, expected, tolerance):
     for name, column in expected.items():
         vector = max(np.ptp(other) for key, other in expected.items() if key[:-1] == name[:-1])
         scale = np.ptp(column) if np.ptp(column) > 1e-6 * vector else vector
-        errors[name] = abs(found[name] - column).max() / scale
-    assert_within(max(errors.values()), tolerance, max(errors, key=errors.get))
+        errors[name] = abs(found[name] - column).max() / (scale or 1)
+    assert_within(np.max([*errors.values()]), tolerance, max(errors, key=errors.get))
 
 
 def assert_within(error, tolerance, what):
@@ -233,7 +233,7 @@ def test_all_ranks_end_with_one_message(write, tmp_path, changes):
 
 
 def test_any_number_of_ranks_gives_the_same_history(run, write, tmp_path):
-    changes = {BOX: '{ file = "bar.inp" }'}
+    changes = {BOX: '{ file = "bar.inp" }', "verification.toml": "agilus-vero"}
     extra = '[[region]]\nname = "stiff"\ncomposition = { P = "85 - y" }\nbulk_modulus = 50'
     expected = run(changes, extra)
     for ranks in (2, 3):
