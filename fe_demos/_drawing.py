@@ -1,0 +1,66 @@
+"""Shaded parts and figures in the manner of `umat run`, for the gallery's pictures."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from umat.case.nodes import _MIRRORED, Array
+from umat.case.picture import _STRESS, _STYLE
+from umat.case.rendering import VIEW, render
+from umat.files import atomic
+
+
+@contextmanager
+def figure(folder: Path, height: float = 5.0) -> Iterator[Figure]:
+    with style.context(["default", _STYLE]):
+        sheet = Figure(figsize=(13, height), layout="constrained")
+        yield sheet
+        with atomic(folder / "picture.png") as scratch:
+            sheet.savefig(scratch, dpi=120)
+
+
+def mirrored(surface: Array, axis: int) -> Array:
+    """The faces of a part that was cut in the plane x[axis] = 0, together with its other half."""
+    kept = surface[np.abs(surface[..., axis]).max(axis=1) > 1e-9]
+    image = kept[:, _MIRRORED[surface.shape[1]]]
+    image[..., [axis, 3 + axis]] *= -1
+    return np.concatenate([kept, image])
+
+
+def stress_scale(surfaces: Sequence[Array], least: float = 0.0) -> ScalarMappable:
+    return ScalarMappable(Normalize(least, max(s[..., 6].max() for s in surfaces)), _STRESS)
+
+
+def show(axes: Axes, surface: Array, scale: ScalarMappable, frame: Array | None = None) -> None:
+    """The deformed faces, coloured by their von Mises stress, in a view that holds `frame` too."""
+    seen = deformed(surface) @ VIEW
+    both = seen.reshape(-1, 3) if frame is None else np.vstack([seen.reshape(-1, 3), frame @ VIEW])
+    span = np.ptp(both[:, :2], axis=0).max()
+    low, high = both.min(axis=0) - 0.02 * span, both.max(axis=0) + 0.02 * span
+    render(axes, seen, surface[..., 6], scale, line=span / 1200)
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    axes.set_axis_off()
+
+
+def deformed(surface: Array) -> Array:
+    return surface[..., :3] + surface[..., 3:6]
+
+
+def stress_bar(sheet: Figure, scale: ScalarMappable, under: Sequence[Axes]) -> None:
+    label = "von Mises stress (MPa)"
+    bar = sheet.colorbar(scale, ax=under, label=label, location="bottom", shrink=0.6, aspect=28)
+    bar.ax.spines[:].set_visible(False)
+
+
+def chart(axes: Axes, **labels: str) -> Axes:
+    axes.set(**labels)
+    axes.grid(True)
+    axes.set_axisbelow(True)
+    return axes

@@ -1,0 +1,47 @@
+"""A soft-to-stiff joint, sharp against graded, with the stress at the interface.
+
+A rod is stiff below z = 0 and soft above, and is pulled. The soft half thins more than the stiff
+half lets it, and where a sharp interface meets the skin that mismatch concentrates the stress.
+Spreading the change over 8 mm takes the peak away.
+"""
+
+import numpy as np
+
+from umat import History
+from umat.case import record
+from umat.demos import _pictures, _shell
+from umat.fem import Simulation
+from umat.parts import Formula, read_mesh
+
+STIFF, SOFT = 82.0, 100.0  # percentages of Agilus
+DESIGNS = {
+    "sharp": Formula(f"where(z < 0, {STIFF}, {SOFT})"),
+    "graded": Formula(f"{STIFF} + {SOFT - STIFF} * min(max(0.5 + z / 8, 0), 1)"),
+}
+RADIUS, PULL, DURATION = 4.0, 7.2, 6.0  # to 30 % in 6 s
+
+folder, flags = _shell.options("joint")
+part = read_mesh(_shell.MESHES / "joint.msh")  # a quarter of the rod
+forces, surfaces, skins = {}, {}, {}
+for name, composition in DESIGNS.items():
+    rod = Simulation(part, "agilus-vero", composition)
+    rod.symmetry("symmetry_x")
+    rod.symmetry("symmetry_y")
+    rod.displace("bottom", z=0)
+    rod.displace("top", z=History([0, DURATION], [0, PULL]))
+    history = record(rod, folder / name, np.linspace(0, DURATION, 13), plot=None, **flags)
+
+    forces[name] = 4 * history["top.force_z"][-1]
+    surfaces[name] = _pictures.surface(rod)
+    skins[name] = _pictures.along_skin(rod, RADIUS)
+
+_pictures.joint(folder, surfaces, skins)
+peaks = [stress[abs(z) < 1].max() for z, stress in skins.values()]
+_shell.summarise(
+    folder,
+    {
+        "graded_over_mm": [0, 8],
+        "force_N": list(forces.values()),
+        "interface_stress_MPa": peaks,
+    },
+)
