@@ -131,6 +131,16 @@ def test_a_changed_case_is_refused_but_not_a_changed_comment(run, tmp_path):
         (tmp_path / name).write_bytes(content)
 
 
+def test_a_pin_at_the_origin_is_the_same_pin_on_two_ranks(run, write, tmp_path):
+    box = 'shape = "box", size = [4, 2, 1], cells = [2, 1, 1]'
+    case = {box: 'shape = "cylinder", radius = 5, height = 10, size = 2.5', "3 * x": "z"}
+    case |= {'"left"': '"bottom"', '"right"': '"top"', "end = 2": "end = 0.001"}
+    pin = "[[pin]]\nat = [0, 0, 0]\ndisplacement = { x = 0 }"
+    run(case, pin)
+    done = umat("run", write(case, pin), "-o", tmp_path / "out", "--resume", ranks=2)
+    assert done.returncode == 0, done.stderr
+
+
 def test_a_script_is_held_to_the_same_rules(tmp_path):
     def attempt(pull, clamp=lambda x: x[0] == 0, **options):
         simulation = Simulation(box((4, 2, 1), (2, 1, 1)), VERIFICATION, 90)

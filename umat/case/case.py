@@ -95,7 +95,7 @@ def _simulation(case: Section, comm: MPI.Comm) -> Simulation:
     part = read_part(case.section("mesh"), comm)
     regions = read_regions(case, part)
     cells = part.mesh.topology.index_map(3).size_global
-    say(comm, f"{case.file.name}: a part of {cells:,} cells, {extent(part)}")
+    say(comm, f"{case.file.name}: a part of {cells:,} cell{'s' * (cells > 1)}, {extent(part)}")
     # The same warning comes with the others, at the end.
     with case.blamed(), warnings.catch_warnings(action="ignore", category=RangeWarning):
         simulation = Simulation(

@@ -7,6 +7,8 @@ from dataclasses import fields, is_dataclass
 from pathlib import PurePath
 from typing import Any
 
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
 
@@ -28,8 +30,12 @@ def identify(simulation: Simulation, inputs: Mapping[str, Any]) -> Identity:
     numbers = mesh.topology.original_cell_index[: len(nodes.cells), None]
     weights = 1 + np.sin(numbers + np.arange(nodes.cells.shape[1]) ** 2)[..., None] / 2
 
-    def total(values: Array) -> list[float]:
-        sums = np.r_[np.nansum(values, axis=0), np.nansum(abs(values))]
+    # A place is rounded at the scale of the part, even if it is the origin.
+    reach = mesh.comm.allreduce(abs(nodes.X).max(initial=0), MPI.MAX)
+
+    def total(values: Array, scale: float = reach) -> list[float]:
+        """The sum of each column, and last the size against which to compare them."""
+        sums = np.r_[np.nansum(values, axis=0), np.nansum(abs(values) + scale)]
         return mesh.comm.allreduce(sums).tolist()
 
     identity: Identity = {"the mesh": total((weights * nodes.X[nodes.cells]).sum(axis=1))}
@@ -39,7 +45,8 @@ def identify(simulation: Simulation, inputs: Mapping[str, Any]) -> Identity:
             own = entities[entities < mesh.topology.index_map(dim).size_local]
             identity[f"the {kind} '{name}'"] = total(dolfinx.mesh.compute_midpoints(mesh, dim, own))
     for name in descriptors(given):
-        identity[f"the composition {name}"] = total((weights * nodes.by_cell(given[name])).sum(1))
+        weighted = (weights * nodes.by_cell(given[name])).sum(axis=1)
+        identity[f"the composition {name}"] = total(weighted, scale=0)
     for number, support in enumerate(simulation._supports.all, 1):
         X, history = simulation._supports.X[support.nodes], support.histories[0]
         farthest = Instant(history.time[abs(history.values).argmax()])
@@ -77,7 +84,7 @@ def differences(old: Identity, new: Identity) -> list[str]:
 def _same(old: str | list[float], new: str | list[float]) -> bool:
     if isinstance(old, str) or isinstance(new, str):
         return old == new
-    return np.allclose(old, new, rtol=0, atol=1e-11 * old[-1])
+    return np.allclose(old[:-1], new[:-1], rtol=0, atol=1e-11 * old[-1])
 
 
 def _plain(value: Any) -> Any:
