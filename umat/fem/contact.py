@@ -29,6 +29,7 @@ class Contact(Load):
         noise = 1e-15 * np.linalg.norm(skin.X, axis=1) * law.penalty * skin.areas
         self.rounding = np.sqrt(skin.comm.allreduce(noise @ noise))
         self._tethered, self._boost = False, BOOST
+        self._instant = Instant(0.0, 0.0)
         self._tangent: Tangent | None = None
         self._keep(skin.X)
         if skin.anywhere((gap := self._kept.distance.gap) < -GRAZE * skin.width):
@@ -40,7 +41,8 @@ class Contact(Load):
     def begin(self, instant: Instant) -> None:
         for component, history in self._motion.items():
             self._shift[component] = instant.of(history)
-        self._tangent = None
+        self._instant, self._tangent = instant, None
+        self._law.firmness = self._firmness[instant != self._kept_instant]
         self._boost = BOOST
 
     def add_forces(self, forces: Array) -> None:
@@ -80,11 +82,14 @@ class Contact(Load):
         return resultants(self._skin.comm, self.name, self._skin.places(), forces)
 
     def save(self) -> dict[str, Array]:
-        return {"anchors": self._skin.by_cell(self._anchors)} if self._friction else {}
+        anchors = self._skin.by_cell(self._anchors)
+        saved = {"firmness": np.full((len(anchors), 1), self._firmness[0])}
+        return saved | {"anchors": anchors} if self._friction else saved
 
     def restore(self, saved: dict[str, Array], instant: Instant) -> None:
         self.begin(instant)
-        self._keep(self._skin.from_cells(saved["anchors"]) if saved else self._anchors)
+        self._law.firmness = self._skin.least(saved["firmness"])
+        self._keep(self._skin.from_cells(saved["anchors"]) if self._friction else self._anchors)
 
     def _touch(self) -> Touch:
         return self._law.touch(self._skin.places() - self._shift, self._anchors)
@@ -92,7 +97,8 @@ class Contact(Load):
     def _keep(self, anchors: Array) -> None:
         skin = self._skin
         self._anchors = anchors
-        self._kept = self._touch()
+        self._kept, self._kept_instant = self._touch(), self._instant
+        self._firmness = self._law.firmness, self._law.firmness_after(self._kept)  # now, and next
         grazing = self._kept.distance.gap < GRAZE * skin.width
         self._tether = self._tethered * np.where(grazing, *TETHER) * skin.stiffness
         pressed = self._presses(self._kept.pressure)

@@ -23,6 +23,7 @@ from .tools import Distance, Tool, outer
 # Times the skin's stiffness. A facet can lie on a plane with all of its points, but not on a curved
 # tool, where so stiff a penalty would have them take turns at touching.
 FLAT_PENALTY, CURVED_PENALTY = 1e4, 200.0
+FIRM = 2.0  # shear moduli: the mean pressure beyond which the penalty grows in step with it
 GIVE = 2e-3  # of a facet's width
 CLOSED = 1e-14  # of a facet's width: a gap that is only rounding
 
@@ -62,8 +63,22 @@ class Interface:
         if not 0 <= friction < np.inf:
             raise InputError(f"a coefficient of friction must be 0 or more, not {friction:g}")
         self.tool, self.friction, self._skin = tool, friction, skin
-        self.penalty = (CURVED_PENALTY if tool.radius < np.inf else FLAT_PENALTY) * skin.stiffness
+        self.firmness = 1.0
+        self._penalty = (CURVED_PENALTY if tool.radius < np.inf else FLAT_PENALTY) * skin.stiffness
         self._give = GIVE * skin.width
+
+    @property
+    def penalty(self) -> Array:
+        return self.firmness * self._penalty
+
+    def firmness_after(self, at: Touch) -> float:
+        """For the next step, so that a material that stiffens sinks in no further. Collective."""
+        skin = self._skin
+        strains = at.pressure / (skin.stiffness * skin.width)
+        # Weighted by force, so that a point counts for nothing as it comes into touch.
+        weights = skin.areas * at.pressure
+        moment, force = skin.comm.allreduce(np.array([weights @ strains, weights.sum()]))
+        return max(1.0, moment / force / FIRM) if force else 1.0
 
     def touch(self, places: Array, anchors: Array) -> Touch:
         gap, normal, _ = distance = self.tool.distance(places)
