@@ -24,7 +24,7 @@ from . import protocol
 from .condense import quasi_equilibrium
 from .marquardt import Posterior
 from .models import blueprint
-from .objective import Objective
+from .objective import Evaluation, Objective
 from .penalties import Penalties
 from .result import Fit
 from .settings import Settings
@@ -33,6 +33,7 @@ from .trajectory import Stepper
 from .weights import Weights, material_with
 
 ITERATIONS = 150
+STARTS, TRIAL_ITERATIONS = 3, 8
 CHECKPOINT_SECONDS = 10.0
 
 
@@ -97,10 +98,22 @@ def _with_branches(study: Study, settings: Settings) -> Settings:
 def _default(
     study: Study, settings: Settings, objective: Objective, prior: Weights
 ) -> Iterator[tuple[Array, float]]:
-    """All weights together, from the first iteration."""
+    """All weights together: a few iterations from each of several starts, then on from the best."""
     penalties = Penalties(objective.blueprint, chains=settings.chain_penalty, networks=True)
-    descent = Posterior(objective, prior, penalties).descend(objective(prior.start))
-    return ((at.weights, at.loss) for at in islice(descent, settings.iterations or ITERATIONS))
+    most, best = settings.iterations or ITERATIONS, (np.inf, prior.start, np.inf)
+    leader: Iterator[Evaluation] = iter(())
+    for start in range(STARTS):
+        own = blueprint(study, settings, start)[1]
+        if start and np.array_equal(own.start, prior.start):
+            break  # The model has no hidden layers.
+        posterior = Posterior(objective, own, penalties)
+        descent = posterior.descend(objective(own.start))
+        for at in islice(descent, min(TRIAL_ITERATIONS, most)):
+            if (cost := posterior.cost(at)) < best[0]:
+                best, leader = (cost, at.weights, at.loss), descent
+            yield best[1:]
+    for at in islice(leader, max(most - TRIAL_ITERATIONS, 0)):
+        yield at.weights, at.loss
 
 
 def _paper(

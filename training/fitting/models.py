@@ -35,14 +35,15 @@ class Sizes:
 
 
 SIZES = {
-    "default": Sizes((4,), (4,), (4,), (8,)),
+    "default": Sizes((4,), (4,), (4,), (12,)),
     "paper": Sizes((32,), (32, 32), (32, 32), (32, 32)),
 }
 
 
-def blueprint(study: Study, settings: Settings) -> tuple[Material, Weights]:
-    """The model that the settings name, scaled to the study."""
-    scales, weights, sizes = Scales.of(study), Weights(settings.seed), SIZES[settings.preset]
+def blueprint(study: Study, settings: Settings, start: int = 0) -> tuple[Material, Weights]:
+    """The model that the settings name, scaled to the study. Starts differ in hidden weights."""
+    scales, sizes = Scales.of(study), SIZES[settings.preset]
+    weights = Weights([settings.seed, start])
     count = settings.branches or 0
     equilibrium = _Laws(scales, weights, replace(sizes, parameter=sizes.equilibrium_parameter))
     energy = equilibrium.energy(settings.energy, scales.modulus * (0.7 if count else 1.0))

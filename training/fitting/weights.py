@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.stats import qmc
 
 from umat.laws.base import Law
 from umat.laws.networks import Input, Network, NeuralOde
@@ -19,14 +20,14 @@ from ..data.curve import Array
 
 type Prior = tuple[float, float]  # The expected value, and how far from it is unsurprising.
 
-SHARPNESS = 1.0  # of a first hidden layer's tanh, along a feature that spans [-1, 1]
-DRIFT = 0.5  # of hidden weights from their start, relative to their size
+SHARPNESS = 1.25  # the length of each hidden neuron's weights
+DRIFT = 0.5  # of hidden weights from their start
 
 
 class Weights:
     """Hands out blueprints of networks, and keeps what is known of their weights before a fit."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: Sequence[int]) -> None:
         self.start = np.zeros(0)
         self.spread = np.zeros(0)
         self._generator = np.random.default_rng(seed)
@@ -45,19 +46,24 @@ class Weights:
         sizes = [len(slopes), *hidden] if slopes else [0]
         layers: list[tuple[Any, Any]] = []
         for before, after in pairwise(sizes):
-            size = np.full(before, SHARPNESS / np.sqrt(before))
-            centres = self._generator.uniform(-1, 1, (after, before))
+            weight, bias = self._ridges(before, after)
             if not layers:  # The features of inputs span [0, 1].
-                size[: len(inputs)] *= 2
-                centres[:, : len(inputs)] = (centres[:, : len(inputs)] + 1) / 2
-            weight = size * self._generator.normal(size=(after, before))
-            bias = -np.sum(weight * centres, axis=1)
-            layers.append((self._add(weight, DRIFT * size), self._add(bias, DRIFT)))
+                bias -= weight[:, : len(inputs)].sum(axis=1)
+                weight[:, : len(inputs)] *= 2
+            layers.append((self._add(weight, DRIFT / np.sqrt(before)), self._add(bias, DRIFT)))
         last = self._add(np.zeros((1, sizes[-1])), bend / np.sqrt(max(sizes[-1], 1)))
         layers.append((last, self._add([level[0]], level[1])))
         expected, spread = np.reshape(slopes, (-1, 2)).T
         skip = self._add(expected, spread)
         return Network(layers, skip, inputs, descriptors, **output)
+
+    def _ridges(self, features: int, neurons: int) -> tuple[Array, Array]:
+        """Neurons that are sure to bend within [-1, 1]: half along one feature, half obliquely."""
+        weight = self._generator.normal(size=(neurons, features))
+        weight[::2] = np.resize(np.eye(features)[::-1], weight[::2].shape)
+        weight *= SHARPNESS / np.linalg.norm(weight, axis=1, keepdims=True)
+        centres = qmc.LatinHypercube(features, seed=self._generator).random(neurons)
+        return weight, np.sum(weight * (1 - 2 * centres), axis=1)
 
     def _add(self, start: ArrayLike, spread: ArrayLike) -> NDArray[np.intp]:
         start = np.asarray(start, dtype=float)
