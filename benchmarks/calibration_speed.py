@@ -87,9 +87,9 @@ def gradients(study: Study) -> None:
     for most, label in ((1, "no substeps"), (MOST_SUBSTEPS, "Table 3's substeps")):
         seconds, looped = timed(partial(looped_gradient, model, prior.start, study, most), 1)
         difference = np.linalg.norm(looped - gradient) / np.linalg.norm(gradient)
+        verdict = f"its gradient differs by {difference:.1%}" if difference < 1 else "unstable"
         print(
-            f"torch loop, {label}: {seconds:.1f} s, {seconds / ours:.0f} times as long; "
-            f"its gradient differs by {difference:.1%}"
+            f"torch loop, {label}: {seconds:.1f} s, {seconds / ours:.0f} times as long; {verdict}"
         )
 
 
