@@ -1,5 +1,8 @@
 """The Jacobian as assembled blocks, for preconditioners to work on."""
 
+from collections.abc import Callable
+from typing import Any
+
 import dolfinx.fem.petsc
 import numpy as np
 import ufl
@@ -7,6 +10,7 @@ from petsc4py import PETSc
 
 from .equilibrium import Equilibrium
 from .loads import compiled
+from .quadrature import Array
 from .taylor_hood import Linearisation
 
 
@@ -18,7 +22,7 @@ class Blocks:
         V, Q = equations.element.V, equations.element.Q
         # These forms give the matrices their sparsity, and are never assembled.
         v, du = ufl.TestFunction(V)[0], ufl.TrialFunction(V)[0]
-        q, dp = ufl.TestFunction(Q), ufl.TrialFunction(Q)
+        q, dp = ufl.TestFunction(Q)[0], ufl.TrialFunction(Q)[0]
         forms = [compiled(pattern * ufl.dx(degree=1)) for pattern in (v * du, v * dp, q * dp)]
         self.K, self.G, self.M = map(dolfinx.fem.petsc.create_matrix, forms)
 
@@ -28,17 +32,20 @@ class Blocks:
         for matrix in (K, G, M):
             matrix.zeroEntries()
         for cells, full in element.matrices(at, elliptic):
-            nodes = element.nodes[cells].astype(PETSc.IntType)
-            vertices = element.vertices[cells].astype(PETSc.IntType)
-            scale = equations.unknowns.pressure_scale[vertices][:, None]
+            nodes, pressures = element.nodes[cells], element.pressures[cells]
+            components = (3 * nodes[:, :, None] + np.arange(3)).reshape(-1, split)
+            scale = equations.unknowns.pressure_scale[pressures][:, None]
             stiffness = full[:, :split, :split]
-            for matrix, rows, columns, values in (
-                (K, nodes, nodes, (stiffness + stiffness.mT) / 2),
-                (G, nodes, vertices, full[:, :split, split:] * scale),
-                (M, vertices, vertices, full[:, split:, split:] * scale * scale.mT),
-            ):
-                flat = values.reshape(len(rows), -1)
-                matrix.setValuesBlockedLocalRCV(rows, columns, flat, PETSc.InsertMode.ADD)
+            _add(K.setValuesBlockedLocalRCV, nodes, nodes, (stiffness + stiffness.mT) / 2)
+            _add(G.setValuesLocalRCV, components, pressures, full[:, :split, split:] * scale)
+            _add(
+                M.setValuesLocalRCV,
+                pressures,
+                pressures,
+                full[:, split:, split:] * scale * scale.mT,
+            )
+        if len(spare := equations.unknowns.spare[:, None]):
+            _add(M.setValuesLocalRCV, spare, spare, -np.ones(spare.shape))
         for matrix in (K, G, M):
             matrix.assemble()
         if equations.load_stiffness is not None:
@@ -53,3 +60,8 @@ class Blocks:
         mask.array_w[:] = self._equations.free(np.ones(mask.getLocalSize()))
         self.G.diagonalScale(L=mask)
         mask.destroy()
+
+
+def _add(insert: Callable[..., None], rows: Any, columns: Any, values: Array) -> None:
+    indices = rows.astype(PETSc.IntType), columns.astype(PETSc.IntType)
+    insert(*indices, values.reshape(len(rows), -1), PETSc.InsertMode.ADD)

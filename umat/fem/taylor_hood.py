@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
 
@@ -18,6 +20,7 @@ from ..errors import InputError
 from ..jit.dual import Dual, components, variables
 from ..jit.rowwise import rowwise
 from ..maths import maximum
+from ..parts.part import Indices
 from ..update.tensors import IDENTITY, PLACES, cofactor, determinant
 from .points import MaterialPoints, Trial
 from .quadrature import Array
@@ -39,8 +42,8 @@ class TaylorHood:
     def __init__(self, points: MaterialPoints, bulk_modulus: float | None) -> None:
         self.points, rule = points, points.rule
         self.V = dolfinx.fem.functionspace(rule.mesh, ("Lagrange", 2, (3,)))
-        self.Q = dolfinx.fem.functionspace(rule.mesh, ("Lagrange", 1))
-        self.nodes, self.vertices = (s.dofmap.list[rule.cells] for s in (self.V, self.Q))
+        self.nodes = self.V.dofmap.list[rule.cells]
+        self.Q, self.pressures = _pressure_space(points)
 
         slopes = self.V.element.basix_element.tabulate(1, rule.points)[1:, :, :, 0]
         self.hats = self.Q.element.basix_element.tabulate(0, rule.points)[0, :, :, 0]
@@ -111,6 +114,28 @@ class TaylorHood:
 
     def _tested(self, flux: Array) -> Array:
         return flux.reshape(-1, len(self._flat)) @ self._flat
+
+
+def _pressure_space(points: MaterialPoints) -> tuple[dolfinx.fem.FunctionSpace, Indices]:
+    """A space in which each region at a vertex has its own pressure, and each cell's entries in it.
+
+    Pressure jumps where the material does. If it could not, a stiff region's would spill into
+    its soft neighbour, and swamp the stresses there.
+    """
+    rule = points.rule
+    linear = dolfinx.fem.functionspace(rule.mesh, ("Lagrange", 1))
+    vertices, touched = linear.dofmap.list[rule.cells], dolfinx.fem.Function(linear).x
+    regions = points.merged(range(len(points.groups))).reshape(rule.shape)[:, 0]
+    taken, slots = np.zeros(len(touched.array), dtype=np.int32), np.zeros_like(vertices)
+    for region in range(len(points.groups)):
+        own = vertices[regions == region]
+        slots[regions == region] = taken[own]
+        touched.array[:] = np.bincount(own.ravel(), minlength=len(taken))
+        touched.scatter_reverse(dolfinx.la.InsertMode.add)
+        touched.scatter_forward()
+        taken += touched.array > 0
+    most = rule.comm.allreduce(int(taken.max(initial=1)), MPI.MAX)
+    return dolfinx.fem.functionspace(rule.mesh, ("Lagrange", 1, (most,))), most * vertices + slots
 
 
 def _gradient(values: list[Any], geometry: list[Any]) -> list[Any]:

@@ -4,7 +4,7 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from .quadrature import Array
+from .quadrature import Array, assign_by_cell
 from .taylor_hood import TaylorHood
 
 
@@ -18,17 +18,23 @@ class Unknowns:
     def __init__(self, element: TaylorHood) -> None:
         self.comm, self._element = element.points.rule.comm, element
         self.u = dolfinx.fem.Function(element.V, name="displacement")
-        self.p = dolfinx.fem.Function(element.Q, name="pressure")
+        family = "Lagrange" if element.Q.dofmap.bs == 1 else "DG"
+        shown = dolfinx.fem.functionspace(element.V.mesh, (family, 1))
+        self.p = dolfinx.fem.Function(shown, name="pressure")
         self._work = [dolfinx.fem.Function(space) for space in (element.V, element.Q)]
         self.split = 3 * element.V.dofmap.index_map.size_local
-        self.size = self.split + element.Q.dofmap.index_map.size_local
+        self.size = self.split + element.Q.dofmap.bs * element.Q.dofmap.index_map.size_local
         dofs = (3 * element.nodes[:, :, None] + np.arange(3)).reshape(-1, element.split)
-        self._by_cell = np.c_[dofs, element.vertices + len(self.u.x.array)].astype(np.intp)
+        self._by_cell = np.c_[dofs, element.pressures + len(self.u.x.array)].astype(np.intp)
 
         points = element.points
         volumes = self.lumped(np.ones(points.size))
-        modulus = self.lumped(points.merged([group.modulus for group in points.groups])) / volumes
-        self.pressure_scale = modulus / np.cbrt(volumes)  # with the ghosts
+        stiffness = self.lumped(points.merged([group.modulus for group in points.groups]))
+        used = volumes > 0
+        self.pressure_scale = np.ones(len(volumes))  # with the ghosts
+        self.pressure_scale[used] = stiffness[used] / volumes[used] ** (4 / 3)
+        # Pressures that a vertex has room for, but no region to give to.
+        self.spare = np.flatnonzero(~used[: self.size - self.split])
         self._scale = self.pressure_scale[: self.size - self.split]
         # The residual that a unit strain at every vertex would leave.
         self.force_scale = self.norm(self._scale * volumes[: len(self._scale)])
@@ -41,14 +47,16 @@ class Unknowns:
 
     def adopt(self, x: Array) -> Array:
         """Set `u` and `p`, and return their coefficients by cell."""
-        return self._spread(x, self.u, self.p)
+        coefficients = self._spread(x, self.u)
+        assign_by_cell(self.p, coefficients[:, self._element.split :])
+        return coefficients
 
     def by_cell(self, x: Array) -> Array:
-        return self._spread(x, *self._work)
+        return self._spread(x, self._work[0])
 
     def from_cells(self, coefficients: Array) -> Array:
         """The inverse of `by_cell`."""
-        local = np.empty(sum(len(f.x.array) for f in self._work))
+        local = np.zeros(sum(len(f.x.array) for f in self._work))
         local[self._by_cell] = coefficients
         u, p = np.split(local, [len(self.u.x.array)])
         return np.r_[u[: self.split], p[: len(self._scale)] / self._scale]
@@ -67,12 +75,13 @@ class Unknowns:
         element, sums = self._element, self._work[1].x
         rule = element.points.rule
         by_cell = (rule.volumes * values.reshape(rule.shape)) @ element.hats
-        sums.array[:] = np.bincount(element.vertices.ravel(), by_cell.ravel(), len(sums.array))
+        sums.array[:] = np.bincount(element.pressures.ravel(), by_cell.ravel(), len(sums.array))
         sums.scatter_reverse(dolfinx.la.InsertMode.add)
         sums.scatter_forward()
         return sums.array.copy()
 
-    def _spread(self, x: Array, u: dolfinx.fem.Function, p: dolfinx.fem.Function) -> Array:
+    def _spread(self, x: Array, u: dolfinx.fem.Function) -> Array:
+        p = self._work[1]
         u.x.array[: self.split] = x[: self.split]
         p.x.array[: len(self._scale)] = x[self.split :] * self._scale
         u.x.scatter_forward()
