@@ -130,9 +130,7 @@ def test_the_papers_protocol_freezes_the_equilibrium_network(small):
     paper = Settings(preset="paper", branches=1, iterations=3)
     study = small.only(small.groups("material")["P = 81.9"] + small.groups("material")["P = 100"])
     slow, fast = study.groups("rate").values()
-    results = [fit(study.only(slow + fast), replace(paper, iterations=count)) for count in (1, 3)]
-    assert results[1].nrmse < results[0].nrmse
-    material = results[1].material
+    material = fit(study.only(slow + fast), paper).material
     assert [len(bias) for _, bias in material.branches[0].flow.phi.layers] == [32, 32, 1]
     # With the fast curves in another order, only the second stage can differ.
     other = fit(study.only(fast[::-1] + slow), paper).material

@@ -1,6 +1,7 @@
 """The compiled trajectories and their derivatives, against plain torch and finite differences."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from umat.training import Curve, Settings, Study
 from umat.training.fitting.condense import condense, quasi_equilibrium
 from umat.training.fitting.models import blueprint
 from umat.training.fitting.objective import Objective
+from umat.training.fitting.penalties import Penalties
+from umat.training.fitting.protocol import Adam
 from umat.training.fitting.trajectory import Stepper
 from umat.training.fitting.weights import filled, material_with
 
@@ -81,6 +84,18 @@ def test_the_jacobian_in_every_mode(small):
         ahead, behind = (objective(weights + h * direction).residuals for h in (1e-6, -1e-6))
         expected = (ahead - behind) / 2e-6
         assert np.linalg.norm(jacobian @ direction - expected) < 5e-3 * np.linalg.norm(expected)
+
+
+def test_each_of_the_papers_stages_descends(small):
+    study = small.only(small.groups("material")["P = 100"])
+    objective, weights = shaken(study, Settings(energy="fung", flow="power", branches=1))
+    model = objective.blueprint
+    adam = Adam(Penalties(model, chains=True, networks=False), seed=0)
+    for stage in (
+        adam.equilibrium(model.equilibrium, quasi_equilibrium(study), weights),
+        adam.branches(objective, weights),
+    ):
+        assert (np.diff([loss for _, loss in islice(stage, 10)]) < 0).all()
 
 
 def test_knots_give_the_error_of_all_rows():
