@@ -59,6 +59,8 @@ class Contact(Load):
         if self._tethered and not self._presses(forecast[0]):
             tether *= self._boost
             self._boost = max(self._boost / 3, 1.0)
+        if self.slack or self._boost < BOOST:
+            tether += self._law.landing(now, forecast[0])  # or friction would kick it sideways
         self._skin.add_stiffness(matrix, self._tangent.springs + tether)
 
     def commit(self) -> None:

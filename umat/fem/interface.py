@@ -110,6 +110,11 @@ class Interface:
         springs += self.friction * pressure[:, None, None] * grip_slope
         return Tangent(at, pressure_slope, grip_slope, springs)
 
+    def landing(self, at: Touch, pressure: Array) -> Array:
+        """Springs that make points stick which press harder than forecast, for this iteration."""
+        sticking = self.friction * np.maximum(at.pressure - pressure, 0) / self._give
+        return sticking[:, None, None] * (np.eye(3) - outer(at.distance.normal, at.distance.normal))
+
     def _grip_slope(self, at: Touch, forecast: Array) -> Array:
         """Exact if w is as forecast, and stiffer if the sliding has turned."""
         _, normal, curvature = at.distance
