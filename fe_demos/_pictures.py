@@ -116,8 +116,7 @@ def barrelling(
 ) -> None:
     halves = {mu: mirrored(mirrored(surfaces[mu], 0), 2) for mu in (0, max(surfaces))}
     with figure(folder) as sheet:
-        layout = [["0", "curves", "bias"], ["1", "curves", "bias"]]
-        axes = sheet.subplot_mosaic(layout, width_ratios=[1.1, 1, 1])
+        axes = sheet.subplot_mosaic("0cb;1cb", width_ratios=[1.1, 1, 1])
         views, scale = [axes["0"], axes["1"]], stress_scale(list(halves.values()))
         frame = np.vstack([deformed(half).reshape(-1, 3) for half in halves.values()])
         for view, (friction, half) in zip(views, halves.items()):
@@ -125,8 +124,8 @@ def barrelling(
             view.set_title(f"Friction {friction:g}")
         stress_bar(sheet, scale, views)
         across = "compression (%)"
-        curves = chart(axes["curves"], xlabel=across, ylabel="nominal stress (MPa)")
-        bias = chart(axes["bias"], xlabel=across, ylabel="excess over frictionless (%)")
+        curves = chart(axes["c"], xlabel=across, ylabel="nominal stress (MPa)")
+        bias = chart(axes["b"], xlabel=across, ylabel="excess over frictionless (%)")
         for colour, (friction, stress) in zip((INK, BLUE, ORANGE), stresses.items()):
             curves.plot(100 * strain, stress, color=colour, lw=2, label=f"friction {friction:g}")
             bias.plot(100 * strain[1:], 100 * (stress[1:] / stresses[0][1:] - 1), c=colour, lw=2)

@@ -19,7 +19,7 @@ from umat.fem import Solid
 THICKNESS, WIDTH, HEIGHT = 4.0, 4.0, 60.0  # mm; a slice of a long wall
 WATER = 9.81e-6  # N/mm^3
 TIMES = np.r_[0:10:0.5, 10:30:2, 30:121:6]
-LEVELS = np.interp(TIMES, [0, 10], [0, 48])  # the water rises for 10 s, and stays
+LEVELS = 48 * np.minimum(TIMES / 10, 1)  # the water rises for 10 s, and stays
 
 folder = _shell.fresh_folder("weir")
 domain = mesh.create_box(MPI.COMM_WORLD, [[0, 0, 0], [THICKNESS, WIDTH, HEIGHT]], [3, 1, 24])

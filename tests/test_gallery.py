@@ -1,0 +1,94 @@
+"""The gallery, shortened. benchmarks/accuracy_ranks.py runs it in full, on 1 and 2 ranks."""
+
+import runpy
+import shutil
+
+import numpy as np
+import pytest
+from accuracy_ranks import ALLOWED, difference
+from PIL import Image
+from support import ROOT, python, read_csv, umat
+
+from umat import load_material
+from umat.reference.uniaxial import nominal_stress
+
+DEMOS = ROOT / "fe_demos"
+
+
+def shortened(name, folder, changes):
+    """A copy of a demo, as a user would change it."""
+    text = (DEMOS / name).read_text()
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    (folder / name).write_text(text)
+    return folder / name
+
+
+def run(script, output, ranks=1):
+    done = python(script, "-o", output, ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    assert np.asarray(Image.open(output / "picture.png")).std() > 10
+    return read_csv(output / "summary.csv")
+
+
+def test_every_demo_is_listed_and_has_its_place_in_the_docs():
+    listing, page = umat("demo", "--list").stdout, (ROOT / "docs" / "gallery.md").read_text()
+    for name in ("joint", "pad", "finger", "barrelling", "weir"):
+        assert f"\n{name} " in f"\n{listing}"
+        assert f"umat demo {name}" in page
+        assert (ROOT / "docs" / "images" / f"{name}.png").exists()
+
+
+def test_grading_takes_the_peak_off_a_joint(tmp_path):
+    script = shortened(
+        "joint.py", tmp_path, {"7.2, 6.0": "1.2, 1.0", "DURATION, 13": "DURATION, 2"}
+    )
+    sharp, graded = run(script, tmp_path / "out")["interface_stress_MPa"]
+    assert sharp > 1.2 * graded
+
+
+def test_a_pad_is_stiffer_at_speed_and_absorbs_energy(tmp_path):
+    changes = {"6.0, 1.5": "6.0, 0.06", "(0.001, 0.01, 0.1)": "(0.001, 0.1)", "turn, 25": "turn, 5"}
+    found = run(shortened("pad.py", tmp_path, changes), tmp_path / "out")
+    assert found["peak_force_N"][1] > found["peak_force_N"][0] > 0
+    assert (found["absorbed_mJ"] > 0).all()
+    assert (found["absorbed_mJ"] < found["work_in_mJ"]).all()
+
+
+def test_friction_biases_a_compression_test(tmp_path):
+    changes = {"0.45, 0.01": "0.02, 0.01", "RATE, 19": "RATE, 2", "0.05, 0.5": "0.05"}
+    found = run(shortened("barrelling.py", tmp_path, changes), tmp_path / "out")
+    exact = nominal_stress(load_material("agilus-vero"), [0, 2], [1, 0.98], {"P": 91.7})[-1]
+    assert found["nominal_stress_MPa"][0] == pytest.approx(-exact, rel=0.005)
+    # While the ends slide, the excess is near that of a thin slab: 2/3 friction radius/height.
+    assert found["bias_percent"][1] == pytest.approx(100 * 2 / 3 * 0.05 / 2, rel=0.2)
+
+
+def test_the_finger_bends_by_its_grading_alone(tmp_path):
+    runpy.run_path(str(ROOT / "meshes" / "finger_slices.py"))["write"](tmp_path / "finger_slices")
+    for shipped in (DEMOS / "finger_slices").iterdir():
+        assert np.array_equal(
+            *map(Image.open, (shipped, tmp_path / "finger_slices" / shipped.name))
+        )
+    shutil.copy(ROOT / "meshes" / "finger.msh", tmp_path)
+    tips = {}
+    for vero in ("0", "100"):
+        changes = {"../meshes/": "", "end = 48": "end = 0.1", "white = 0": f"white = {vero}"}
+        done = umat("run", shortened("finger.toml", tmp_path, changes), "-o", tmp_path / vero)
+        assert done.returncode == 0, done.stderr
+        tips[vero] = read_csv(tmp_path / vero / "history.csv")["tip.uz"][-1]
+    assert tips["0"] < -0.1
+    assert abs(tips["100"]) < 1e-3 * abs(tips["0"])
+
+
+def test_the_weir_creeps_alike_on_two_ranks(tmp_path):
+    changes = {"0:10:0.5, 10:30:2, 30:121:6": "0:10:2, 10, 30", "[3, 1, 24]": "[1, 1, 12]"}
+    script = shortened("weir.py", tmp_path, changes)
+    for ranks in (1, 2):
+        full, later = run(script, tmp_path / str(ranks), ranks)["sway_mm"]
+        assert later > 1.2 * full > 0
+    assert difference(tmp_path / "1" / "history.csv", tmp_path / "2" / "history.csv") < ALLOWED
+    again = python(script, "-o", tmp_path / "1")
+    assert again.returncode
+    assert "holds a run already" in again.stderr
