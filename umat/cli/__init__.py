@@ -5,6 +5,7 @@ help. Other packages add theirs through the entry points `umat.commands`.
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -23,6 +24,8 @@ _EXTRAS = {"dolfinx": "fe", "mpi4py": "fe", "petsc4py": "fe", "ufl": "fe", "torc
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0 if done, 1 if it failed, and 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name need not fit the terminal's encoding
     arguments = _parser().parse_args(argv)
     try:
         return arguments.run(arguments) or 0
