@@ -11,15 +11,15 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from umat.case.nodes import _MIRRORED, Array
-from umat.case.picture import _STRESS, _STYLE
+from umat.case.nodes import MIRRORED, Array
+from umat.case.picture import STRESS_COLOURS, STYLE
 from umat.case.rendering import VIEW, render
 from umat.files import atomic
 
 
 @contextmanager
 def figure(folder: Path, height: float = 5.0) -> Iterator[Figure]:
-    with style.context(["default", _STYLE]):
+    with style.context(["default", STYLE]):
         sheet = Figure(figsize=(13, height), layout="constrained")
         yield sheet
         with atomic(folder / "picture.png") as scratch:
@@ -29,13 +29,13 @@ def figure(folder: Path, height: float = 5.0) -> Iterator[Figure]:
 def mirrored(surface: Array, axis: int) -> Array:
     """The faces of a part that was cut in the plane x[axis] = 0, together with its other half."""
     kept = surface[np.abs(surface[..., axis]).max(axis=1) > 1e-9]
-    image = kept[:, _MIRRORED[surface.shape[1]]]
+    image = kept[:, MIRRORED[surface.shape[1]]]
     image[..., [axis, 3 + axis]] *= -1
     return np.concatenate([kept, image])
 
 
 def stress_scale(surfaces: Sequence[Array], least: float = 0.0) -> ScalarMappable:
-    return ScalarMappable(Normalize(least, max(s[..., 6].max() for s in surfaces)), _STRESS)
+    return ScalarMappable(Normalize(least, max(s[..., 6].max() for s in surfaces)), STRESS_COLOURS)
 
 
 def show(axes: Axes, surface: Array, scale: ScalarMappable, frame: Array | None = None) -> None:

@@ -10,21 +10,23 @@ import numpy as np
 from umat import History
 from umat.case import record
 from umat.demos import _pictures, _shell
-from umat.fem import Simulation
+from umat.fem import Region, Simulation
 from umat.parts import Formula, read_mesh
 
+MATERIAL = "agilus-vero"
 STIFF, SOFT = 82.0, 100.0  # percentages of Agilus
 DESIGNS = {
-    "sharp": Formula(f"where(z < 0, {STIFF}, {SOFT})"),
-    "graded": Formula(f"{STIFF} + {SOFT - STIFF} * min(max(0.5 + z / 8, 0), 1)"),
+    # Two regions, between which the pressure can jump.
+    "sharp": [Region(MATERIAL, STIFF, lambda x: x[2] < 1e-6), Region(MATERIAL, SOFT)],
+    "graded": [Region(MATERIAL, Formula(f"{STIFF} + {SOFT - STIFF} * clip(0.5 + z / 8, 0, 1)"))],
 }
 RADIUS, PULL, DURATION = 4.0, 7.2, 6.0  # to 30 % in 6 s
 
 folder, flags = _shell.options("joint")
 part = read_mesh(_shell.MESHES / "joint.msh")  # a quarter of the rod
 forces, surfaces, skins = {}, {}, {}
-for name, composition in DESIGNS.items():
-    rod = Simulation(part, "agilus-vero", composition)
+for name, regions in DESIGNS.items():
+    rod = Simulation(part, regions)
     rod.symmetry("symmetry_x")
     rod.symmetry("symmetry_y")
     rod.displace("bottom", z=0)

@@ -169,6 +169,22 @@ def test_a_failed_step_is_cut_back():
     assert stretch - stretch**-2 == pytest.approx(-10)
 
 
+@pytest.mark.filterwarnings("ignore::umat.RangeWarning")
+def test_the_stabiliser_carries_a_graded_block_through_heavy_compression():
+    def pressed(cell, bonded):
+        simulation = rollers("agilus-vero", lambda x: 100 - 15 * x[0], cell, stabilise=True)
+        sideways = [0, 0] if bonded else [None, None]
+        simulation.displace("top", *sideways, History([0, 10], [0, -0.5 if bonded else -0.67]))
+        return {name: column[0] for name, column in simulation.run([10]).items()}
+
+    forces = [pressed(cell, False)["top.force_z"] for cell in ("tetrahedron", "hexahedron")]
+    assert forces[0] == pytest.approx(forces[1], rel=1e-3)
+    end = pressed("tetrahedron", True)
+    assert end["stored_energy"] + end["dissipated_energy"] == pytest.approx(
+        end["external_work"], 0.01
+    )
+
+
 def test_petsc_options_pass_through(capfd):
     options = {"snes_converged_reason": None, "ksp_type": "preonly", "pc_type": "lu"}
     plain, usual = bonded(petsc_options=options), bonded()

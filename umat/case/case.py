@@ -81,7 +81,7 @@ def _about(case: Section, folder: Folder) -> Iterator[None]:
 
 def _simulation(case: Section, comm: MPI.Comm) -> Simulation:
     time, solver = case.section("time"), case.section("solver", optional=True)
-    solver.allow("method", "petsc")
+    solver.allow("method", "petsc", "stabilise")
     method = solver.choice("method", ("auto", "direct", "iterative"), "auto")
     petsc = solver.section("petsc", optional=True)
     for key, value in petsc.entries.items():
@@ -104,6 +104,7 @@ def _simulation(case: Section, comm: MPI.Comm) -> Simulation:
             extrapolate=case.flag("extrapolate", False),
             stepping=stepping,
             solver=method,
+            stabilise=solver.flag("stabilise", None),
             petsc_options=petsc.entries,
         )
     ranks = "1 rank" if comm.size == 1 else f"{comm.size} ranks"

@@ -11,7 +11,7 @@ type Fields = Mapping[str, dolfinx.fem.Function]
 
 _SOLVED = ("displacement", "pressure", "stress", "von_mises", "dissipation")
 # The nodes of a triangle and of a quadrilateral, taken the other way round.
-_MIRRORED = {6: [0, 2, 1, 3, 5, 4], 9: [0, 2, 1, 3, 5, 4, 7, 6, 8]}
+MIRRORED = {6: [0, 2, 1, 3, 5, 4], 9: [0, 2, 1, 3, 5, 4, 7, 6, 8]}
 
 
 def descriptors(fields: Fields) -> list[str]:
@@ -68,5 +68,5 @@ class Nodes:
         nodes = closures[local]
         corners = self.X[self.cells[cells[:, None], nodes[:, :3]]]
         inward = np.linalg.det(corners - self.X[self.cells[cells]].mean(axis=1, keepdims=True)) < 0
-        nodes[inward] = nodes[inward][:, _MIRRORED[nodes.shape[1]]]
+        nodes[inward] = nodes[inward][:, MIRRORED[nodes.shape[1]]]
         return cells, nodes

@@ -15,7 +15,7 @@ from .nodes import Array
 from .rendering import VIEW, render
 
 INK, BLUE, ORANGE, GREY = "#22303c", "#1f6fb2", "#e0702a", "#8894a0"
-_STYLE = {
+STYLE = {
     "font.size": 10.5,
     "text.parse_math": False,  # names are users' text
     "text.color": INK,
@@ -34,14 +34,16 @@ _STYLE = {
 }
 _UNITS = {"force": " (N)", "u": " (mm)", **dict.fromkeys(["moment", "energy", "work"], " (N mm)")}
 _RESINS = LinearSegmentedColormap.from_list("resins", ["#f6f1e4", "#7fc6c4", "#1f6fb2"])
-_STRESS = LinearSegmentedColormap.from_list("stress", colormaps["magma"](np.linspace(0.22, 0.9)))
+STRESS_COLOURS = LinearSegmentedColormap.from_list(
+    "stress", colormaps["magma"](np.linspace(0.22, 0.9))
+)
 
 
 def draw(path: Path, results: Results, descriptors: list[str], plot: str, stress_unit: str) -> None:
     history, surface = results.history(), results.surface
     # Only MPa says what the units of length and force are.
     units = _UNITS if stress_unit == "MPa" else {}
-    with style.context(["default", _STYLE]):
+    with style.context(["default", STYLE]):
         figure = Figure(figsize=(13, 5.2), layout="constrained")
         figure.get_layout_engine().set(h_pad=0.08, w_pad=0.12)  # type: ignore[call-arg, union-attr]
         grid = figure.add_gridspec(2, 3, width_ratios=[1, 1, 1.25], height_ratios=[3, 2])
@@ -51,7 +53,14 @@ def draw(path: Path, results: Results, descriptors: list[str], plot: str, stress
         before, after = surface[..., :3] @ VIEW, (surface[..., :3] + surface[..., 3:6]) @ VIEW
         frame = _frame(np.concatenate([before, after]).reshape(-1, 3))
         _view(rest, before, frame, _RESINS, *_composition(surface, descriptors))
-        _view(strained, after, frame, _STRESS, surface[..., 6], f"von Mises stress ({stress_unit})")
+        _view(
+            strained,
+            after,
+            frame,
+            STRESS_COLOURS,
+            surface[..., 6],
+            f"von Mises stress ({stress_unit})",
+        )
         curve = figure.add_subplot(grid[0, 2])
         _curve(curve, history, _plotted(history, plot), results.pictured, units)
         _energies(figure.add_subplot(grid[1, 2], sharex=curve), history, units)

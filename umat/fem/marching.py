@@ -110,7 +110,7 @@ class March:
                 if at_limit:
                     raise SolveError(
                         f"no step succeeds beyond time {ledger.time:.6g}, "
-                        f"not even the smallest ({size:.3g}): {failure}"
+                        f"not even the smallest ({size:.3g}): {failure}{self._advice()}"
                     ) from None
                 ledger.proposal = size / 4
             finally:
@@ -122,6 +122,12 @@ class March:
         ledger.proposal = min(wanted, max(3 * size, ledger.proposal))
         self._commit(result, instant)
         self._past = [(end, result.x), *self._past[: MEMORY - 1]]
+
+    def _advice(self) -> str:
+        squeezed = self._points.rule.integral(self.now.values[:, 9]) > 0
+        if self._equations.element.stabilised or not squeezed:
+            return ""
+        return ". If the mesh has buckled under heavy compression, the option `stabilise` may help"
 
     def _error(self, result: Iterate) -> float:
         """Over the tolerance. A transient that holds little of the energy is left unresolved."""

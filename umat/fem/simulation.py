@@ -44,6 +44,7 @@ class Simulation(Loading):
         solver: "direct", "iterative", or "auto", which chooses by size.
         petsc_options: Options for SNES, KSP and PC, without a prefix.
         degree: The quadrature degree.
+        stabilise: Keep the mesh from buckling under heavy compression; by default, with contact.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class Simulation(Loading):
         solver: str = "auto",
         petsc_options: Mapping[str, Any] | None = None,
         degree: int | None = None,
+        stabilise: bool | None = None,
     ) -> None:
         if solver not in ("auto", *SOLVERS):
             raise InputError(unknown("solver", solver, ["auto", *SOLVERS]))
@@ -72,6 +74,7 @@ class Simulation(Loading):
         super().__init__(part, self._unknowns.u, self._points)
         self.p: dolfinx.fem.Function = self._unknowns.p
         self.volume = self._rule.integral(np.ones(self._points.size))  # undeformed
+        self._stabilise = stabilise
         self._fields = Fields(self._points)
         self._stepping, self._petsc_options = stepping or Stepping(), petsc_options or {}
         size = self._comm.allreduce(self._unknowns.size)
@@ -109,7 +112,7 @@ class Simulation(Loading):
             row |= {name: row.get(name, 0.0) + value for name, value in load.report().items()}
         for probe in self._probes:
             row |= probe.report()
-        squeezed = self._element.compliance * now.values[:, 9] ** 2 / 2
+        squeezed = self._element.volumetric_energy(now.values)
         return row | {
             "external_work": float(self._march.ledger.external_work),
             "stored_energy": self._rule.integral(committed.stored + squeezed),
@@ -135,8 +138,9 @@ class Simulation(Loading):
     @cached_property
     def _march(self) -> March:
         check_held(self._element, self._supports, self._loads)
-        if not all(load.smooth for load in self._loads):
-            self._element.stabilise()  # tools squeeze hard, and unevenly
+        contact = not all(load.smooth for load in self._loads)
+        if contact if self._stabilise is None else self._stabilise:
+            self._element.stabilise()
         equations = Equilibrium(self._element, self._unknowns, self._supports, self._loads)
         equations.check_unconfined()
         newton = Newton(equations, self._solvers, self._petsc_options, self.statistics)

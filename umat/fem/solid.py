@@ -89,12 +89,13 @@ class Solid:
         snes, unknowns = problem.solver, problem.u if isinstance(problem.u, list) else [problem.u]
         saved = [unknown.x.array.copy() for unknown in unknowns]
         vector, (assemble, args, kwargs) = snes.getFunction()
-        causes = []
+        causes: list[str] = []
 
         def residual(snes: Any, x: Any, b: Any) -> None:
             assign(x, problem.u)
             for unknown in unknowns:
                 unknown.x.scatter_forward()
+            causes.clear()
             try:
                 self._evaluate(dt)
             except PointError as error:
@@ -108,8 +109,9 @@ class Solid:
         try:
             with thread_limit(self._rule.comm):
                 problem.solve()
-            if (reason := snes.getConvergedReason()) <= 0:
-                cause = causes[-1] if causes else describe_reason(reason)
+            # A line search that ends on a failed point can pass for a step small enough to stop.
+            if (reason := snes.getConvergedReason()) <= 0 or causes:
+                cause = causes[0] if causes else describe_reason(reason)
                 raise SolveError(f"the step of {dt:g} failed, and changed nothing: {cause}")
             self._trial = self._points.trial(self._deformation(), dt)
         except BaseException:

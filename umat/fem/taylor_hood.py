@@ -59,10 +59,10 @@ class TaylorHood:
         moduli = [bulk_modulus if g.bulk_modulus is None else g.bulk_modulus for g in points.groups]
         if any(modulus is not None and not modulus > 0 for modulus in moduli):
             raise InputError("a bulk modulus must be positive")
-        self.compliance = points.merged([1 / (modulus or np.inf) for modulus in moduli])
+        self._compliance = points.merged([1 / (modulus or np.inf) for modulus in moduli])
         inverse = rule.inverse_jacobian.reshape(-1, 9)
         self._geometry = np.c_[
-            inverse, rule.volumes.ravel(), self.compliance, np.zeros(points.size)
+            inverse, rule.volumes.ravel(), self._compliance, np.zeros(points.size)
         ]
 
     def stabilise(self) -> None:
@@ -72,7 +72,15 @@ class TaylorHood:
         is a multiple of the constraint, so it vanishes for the exact solution.
         """
         stiffness = STABILISER * self.points.merged([g.modulus for g in self.points.groups])
-        self._geometry[:, 11] = stiffness / (1 + 10 * stiffness * self.compliance)
+        self._geometry[:, 11] = stiffness / (1 + 10 * stiffness * self._compliance)
+
+    @property
+    def stabilised(self) -> bool:
+        return self.points.rule.comm.allreduce(bool(self._geometry[:, 11].any()), MPI.LOR)
+
+    def volumetric_energy(self, values: Array) -> Array:
+        """At each point, what a finite bulk modulus and the stabiliser store."""
+        return _volumetric_energy(values, self._geometry)[:, 0]
 
     def at_points(self, coefficients: Array) -> Array:
         return (coefficients @ self._flat.T).reshape(-1, 10)
@@ -171,6 +179,13 @@ def _derivatives(values: list[Dual], P: list[Any], A: list[Any], geometry: list[
 
 _deformation = rowwise(_gradient)
 _flux = rowwise(_integrand)
+
+
+@rowwise
+def _volumetric_energy(values: list, geometry: list) -> list[Any]:
+    p, (compliance, stabiliser) = values[9], geometry[10:]
+    constraint = 1 - determinant(_gradient(values, geometry)) - compliance * p
+    return [(compliance * p * p + stabiliser * constraint * constraint) / 2]
 
 
 @rowwise
