@@ -89,11 +89,9 @@ def test_dithered_slices_against_their_formula(run, tmp_path):
         assert found[name][-1] == pytest.approx(expected[name][-1], rel=0.1)
 
 
-def test_two_halves_by_region_by_voxel_and_by_field(run, tmp_path):
+def test_two_halves_by_voxel_and_by_field(run, tmp_path):
     bar = '{ file = "bar_4.1.msh" }'
     expected = run({BOX: bar, FORMULA: '"where(x < 2, 100, 80)"'})
-    region = '[[region]]\nname = "stiff"\ncomposition = { P = 80 }'
-    assert_same(run({BOX: bar, FORMULA: "100"}, region), expected, 1e-4)
     np.save(tmp_path / "halves.npy", [[[100]], [[80]]])
     voxels = '{ voxels = "halves.npy", voxel = [2, 2, 1] }'
     assert_same(run({BOX: bar, FORMULA: voxels}), expected, 1e-8)
@@ -107,14 +105,19 @@ def test_two_halves_by_region_by_voxel_and_by_field(run, tmp_path):
     assert_same(run({BOX: stored, FORMULA: '{ field = "P" }'}), expected, 1e-8)
 
 
-def test_an_insert_of_another_material_in_another_unit(run, tmp_path):
+@pytest.mark.parametrize(
+    ("rest", "insert"), [('"y > 5"', "composition = { P = 1 }"), ("0", 'material = "hard.toml"')]
+)
+def test_an_insert_of_another_composition_or_material_and_unit(run, tmp_path, rest, insert):
     graded = "{ P = [0, 1], values = [0.1, 0.7] }\n[descriptors]\nP = [0, 1]"
-    for name, unit, c in (("soft", "MPa", 0.1), ("hard", "kPa", 700), ("graded", "MPa", graded)):
+    for name, unit, c in (("hard", "kPa", 700), ("graded", "MPa", graded)):
         (tmp_path / f"{name}.toml").write_text(RUBBER.format(unit, c))
     mesh = {"cells = [2, 1, 1]": 'cells = [2, 2, 1], regions = { lower = "y < 1" }'}
-    expected = run({**mesh, "verification": "graded", FORMULA: '"y < 1"'})
-    plain = {**mesh, "verification": "soft", f"composition = {{ P = {FORMULA} }}": ""}
-    assert_same(run(plain, '[[region]]\nname = "lower"\nmaterial = "hard.toml"'), expected, 1e-6)
+    changes = {**SLIDING, **mesh, "verification": "graded", FORMULA: rest}
+    found = run(changes, f'[[region]]\nname = "lower"\n{insert}')
+    stretch = 1 + found["tip.ux"] / 4
+    assert stretch[-1] == pytest.approx(1.1)
+    assert found["right.force_x"] == pytest.approx(2 * (0.1 + 0.7) * (stretch - stretch**-2))
 
 
 @pytest.mark.parametrize(

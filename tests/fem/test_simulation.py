@@ -1,6 +1,8 @@
 """The ready solver."""
 
+import gc
 import json
+import weakref
 
 from mpi4py import MPI
 
@@ -229,6 +231,18 @@ def test_a_snapshot_restores_several_materials():
     second.restore(first.snapshot())
     assert second.report() == pytest.approx(first.report(), rel=1e-9, abs=1e-9)
     assert second.run([3])["top.force_z"] == pytest.approx(first.run([3])["top.force_z"], rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["direct", "iterative"])
+def test_a_dropped_simulation_is_freed(solver):
+    """Or a sweep would run out of memory, and sooner still of MPI's communicators."""
+    simulation = rollers(invented.maxwell(), solver=solver)
+    simulation.pressure("top", 0.1)
+    simulation.advance(0)
+    mesh = weakref.ref(simulation.part.mesh)
+    del simulation
+    gc.collect()
+    assert mesh() is None
 
 
 def test_a_body_that_can_drift_is_named():

@@ -3,8 +3,10 @@
 The Jacobian is exact but never assembled. Its preconditioner is, and serves over many steps.
 """
 
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -207,9 +209,11 @@ class Newton:
 
     def _configure(self, matrix: PETSc.Mat) -> None:
         snes, ksp = self._snes, self._snes.getKSP()
-        snes.setFunction(self._function, self._residual)
-        snes.setJacobian(self._linearise, self._jacobian, matrix)
-        snes.setConvergenceTest(self._converged)
+        # Python cannot see a cycle that runs through PETSc, and would never free the simulation.
+        weak = weakref.proxy(self)
+        snes.setFunction(partial(Newton._function, weak), self._residual)
+        snes.setJacobian(partial(Newton._linearise, weak), self._jacobian, matrix)
+        snes.setConvergenceTest(partial(Newton._converged, weak))
         try:
             snes.setFromOptions()
         except PETSc.Error as error:
