@@ -51,6 +51,14 @@ def test_the_weights_take_over_outside_a_table():
         assert instant_stress(update, stretch, P) == pytest.approx(expected, rel=1e-11)
 
 
+def test_all_compositions_share_one_compiled_kernel(tmp_path, monkeypatch):
+    material = invented.neural()
+    umat.drive(material, [0, 1], stretch=[1, 1.1], Z=70)
+    monkeypatch.setenv("UMAT_CACHE", str(tmp_path))
+    umat.drive(material, [0, 1], stretch=[1, 1.1], Z=93.21)
+    assert not list(tmp_path.iterdir())
+
+
 def test_several_descriptors_are_tabulated_over_those_that_vary():
     ranges = {"H": (30.0, 95.0), "P": (63.8, 100.0), "d1": (0.0, 1.0), "d2": (2.0, 2.0)}
     material = replace(invented.neural(ranges), branches=())

@@ -67,7 +67,7 @@ class Update:
 
     Args:
         tables: Look networks up in spline tables, rather than evaluate their weights.
-        ranges: The ranges of the descriptors that the tables span; by default the valid ones.
+        ranges: The ranges of the descriptors that will be used; by default the valid ones.
         tolerance: The predictor's error in elastic strain that sets the length of substeps.
         stress_unit: The unit of stress and energy density; by default the material's.
         extrapolate: Accept compositions outside the material's ranges.
@@ -91,7 +91,7 @@ class Update:
             factor(STRESS, material.stress_unit, stress_unit or material.stress_unit),
         )
         self._extrapolate = extrapolate
-        spans = tuple((n, tuple(r)) for n, r in {**material.descriptors, **(ranges or {})}.items())
+        spans = _spans(material, ranges or {})
         learned = [f for law in material.laws for f in networks(law).values()] if tables else []
         self._tables = {network: _table(network, spans) for network in learned}
         self._kernels: dict[tuple[bool, bool], Kernel] = {}
@@ -179,6 +179,20 @@ class Update:
         arrays = Arrays(np.array([dt, *self._settings]), Z.blocks, F, *old, *outputs)
         self._kernels[wanted](points, arrays)
         return status
+
+
+def _spans(material: Material, used: Mapping[str, Range]) -> tuple[tuple[str, Range], ...]:
+    """What the tables cover.
+
+    One descriptor gets its whole range, so that all compositions share a table and a compiled
+    kernel. Several get only what is used, to keep the tables small.
+    """
+    whole = sum(low < high for low, high in material.descriptors.values()) <= 1
+    spans = []
+    for name, valid in material.descriptors.items():
+        ends = [*used.get(name, valid), *(valid if whole else ())]
+        spans.append((name, (min(ends), max(ends))))
+    return tuple(spans)
 
 
 @lru_cache(maxsize=64)
