@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-FOLDS, PITCH, NECK, CREST, WALL, CAP = 6, 7.0, 2.6, 5.6, 1.4, 1.5  # as in finger.geo
+FOLDS, PITCH, NECK, CREST, WALL = 6, 7.0, 2.6, 5.6, 1.4  # as in finger.geo
 ORIGIN, VOXEL, SHAPE = (0.0, -7.2, -7.2), (0.15, 0.15, 0.4), (290, 96, 36)
 EMPTY, AGILUS, VERO = range(3)
 PALETTE = [0, 0, 0, 0x1F, 0x6F, 0xB2, 0xFF, 0xFF, 0xFF]

@@ -18,6 +18,7 @@ type Array = NDArray[np.float64]
 
 # The exponents of the stretch along x, y and z. The z faces are always free.
 MODES = {"uniaxial": (1.0, -0.5, -0.5), "equibiaxial": (1.0, 1.0, -2.0), "planar": (1.0, 0.0, -1.0)}
+TOLERANCE = 0.003  # of substeps: a single point can afford more than a mesh
 LONGEST_STRIDE = 0.005  # of strain: between distant rows, the path is followed in pieces
 
 
@@ -51,7 +52,7 @@ def drive(
     mode: str = "uniaxial",
     Z: Mapping[str, float] | float | None = None,
     extrapolate: bool = False,
-    tolerance: float = 0.003,
+    tolerance: float = TOLERANCE,
     blame: Callable[[str, int], Exception] | None = None,
 ) -> Path:
     """Follow a history of `stretch` in a `mode`, or of deformation gradients `F`, from rest.

@@ -15,6 +15,7 @@ from umat.jit.trace import WIDTH
 from umat.laws.parameters import bind, networks, parameters
 from umat.materials.material import Branch
 from umat.maths import Number, where
+from umat.point import TOLERANCE
 from umat.update.compiled_networks import compiled
 from umat.update.scheme import NEARLY, Integrator
 from umat.update.tensors import Symmetric
@@ -23,7 +24,6 @@ from ..data.curve import Array
 from .grid import Grid
 from .weights import filled
 
-TOLERANCE = 0.003  # that of `umat.drive`
 _GIVEN, _FOUND = 3, 11  # numbers for each node
 
 
