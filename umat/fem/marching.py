@@ -53,8 +53,7 @@ class March:
         self._unknowns, self._points = equations.unknowns, equations.element.points
         sources: list[Support | Load] = [*equations.supports.all, *equations.loads]
         self._histories = [history for source in sources for history in source.histories]
-        moduli = self._points.merged([group.modulus for group in self._points.groups])
-        self._negligible = 1e-13 * self._points.rule.integral(moduli)
+        self._negligible = 1e-13 * self._points.rule.integral(self._points.modulus)
         self.ledger = Ledger()
         self.now: Iterate  # the committed solution
         self._settle(np.zeros(self._unknowns.size))

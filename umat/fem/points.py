@@ -110,6 +110,7 @@ class MaterialPoints:
             Group(rule, region, cells, unit, extrapolate)
             for region, cells in zip(regions, _divide(part, rule, regions))
         ]
+        self.modulus = self.merged([group.modulus for group in self.groups])
         self.committed = self.trial(np.tile(np.eye(3), (self.size, 1, 1)), 0.0)
 
     def linearise(self, F: Array, dt: float, tangent: Array) -> Array:

@@ -43,7 +43,7 @@ class Skin:
         nodes = V.tabulate_dof_coordinates()[self._nodes]
         areas = weights * np.linalg.norm(np.cross(*(slope @ nodes for slope in slopes)), axis=-1)
         self.X, self.areas = (self._basis @ nodes).reshape(-1, 3), areas.ravel()
-        moduli = body.merged([group.modulus for group in body.groups]).reshape(body.rule.shape)
+        moduli = body.modulus.reshape(body.rule.shape)
         depths = body.rule.volumes[self._cells].sum(axis=1) / areas.sum(axis=1)
         spans = np.linalg.norm(nodes[:, :, None] - nodes[:, None], axis=-1)
         self.stiffness = np.repeat(moduli[self._cells].mean(axis=1) / depths, len(weights))

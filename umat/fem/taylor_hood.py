@@ -71,7 +71,7 @@ class TaylorHood:
         Under heavy compression the mesh would buckle in them, long before the body does. The term
         is a multiple of the constraint, so it vanishes for the exact solution.
         """
-        stiffness = STABILISER * self.points.merged([g.modulus for g in self.points.groups])
+        stiffness = STABILISER * self.points.modulus
         self._geometry[:, 11] = stiffness / (1 + 10 * stiffness * self._compliance)
 
     @property
@@ -155,10 +155,14 @@ def _gradient(values: list[Any], geometry: list[Any]) -> list[Any]:
     ]
 
 
+def _constraint(F: list[Any], p: Any, compliance: Any) -> Any:
+    return 1 - determinant(F) - compliance * p
+
+
 def _integrand(values: list[Any], P: list[Any], geometry: list[Any]) -> list[Any]:
     """What multiplies each of the ten values of a test function."""
     F, (*inverse, volume, compliance, stabiliser) = _gradient(values, geometry), geometry
-    constraint = 1 - determinant(F) - compliance * values[9]
+    constraint = _constraint(F, values[9], compliance)
     p = values[9] + stabiliser * constraint
     total = [volume * (stress - p * minor) for stress, minor in zip(P, cofactor(F))]
     rows = (0, 3, 6)
@@ -184,7 +188,7 @@ _flux = rowwise(_integrand)
 @rowwise
 def _volumetric_energy(values: list, geometry: list) -> list[Any]:
     p, (compliance, stabiliser) = values[9], geometry[10:]
-    constraint = 1 - determinant(_gradient(values, geometry)) - compliance * p
+    constraint = _constraint(_gradient(values, geometry), p, compliance)
     return [(compliance * p * p + stabiliser * constraint * constraint) / 2]
 
 

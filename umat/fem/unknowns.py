@@ -29,7 +29,7 @@ class Unknowns:
 
         points = element.points
         volumes = self.lumped(np.ones(points.size))
-        stiffness = self.lumped(points.merged([group.modulus for group in points.groups]))
+        stiffness = self.lumped(points.modulus)
         used = volumes > 0
         self.pressure_scale = np.ones(len(volumes))  # with the ghosts
         self.pressure_scale[used] = stiffness[used] / volumes[used] ** (4 / 3)
