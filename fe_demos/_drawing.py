@@ -11,7 +11,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from umat.case.nodes import MIRRORED, Array
+from umat.arrays import Array
+from umat.case.nodes import MIRRORED
 from umat.case.picture import STRESS_COLOURS, STYLE
 from umat.case.rendering import VIEW, render
 from umat.files import atomic

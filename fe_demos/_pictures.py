@@ -10,8 +10,9 @@ import dolfinx
 import numpy as np
 from matplotlib.patches import Circle
 
+from umat.arrays import Array
 from umat.case.folder import Folder
-from umat.case.nodes import Array, Nodes
+from umat.case.nodes import Nodes
 from umat.case.picture import BLUE, GREY, INK, ORANGE
 from umat.case.rendering import VIEW
 from umat.fem import Simulation

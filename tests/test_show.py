@@ -10,7 +10,7 @@ from support import VERIFICATION, python
 
 import umat
 from umat.cli import main
-from umat.materials.plots import overview
+from umat.plots import overview
 
 
 def test_a_shipped_material_is_shown_without_torch(tmp_path):

@@ -12,15 +12,16 @@ if TYPE_CHECKING:
     from .data.curve import Curve
     from .data.study import Study, read_study
     from .fitting.fit import fit
+    from .fitting.prediction import Prediction, Simulation, simulate
     from .fitting.result import Fit
     from .fitting.settings import Settings
-    from .fitting.simulation import Simulation, simulate
     from .reports.fit import write_report
     from .validation import Score, crossval
 
 __all__ = [
     "Curve",
     "Fit",
+    "Prediction",
     "Score",
     "Settings",
     "Simulation",
@@ -39,7 +40,7 @@ _HOMES = {
     ".fitting.fit": ("fit",),
     ".fitting.result": ("Fit",),
     ".fitting.settings": ("Settings",),
-    ".fitting.simulation": ("Simulation", "simulate"),
+    ".fitting.prediction": ("Prediction", "Simulation", "simulate"),
     ".reports.fit": ("write_report",),
     ".validation": ("Score", "crossval"),
 }

@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from umat.arrays import Array
 from umat.laws.parameters import bind
 from umat.materials.material import Material
 
-from .data.curve import Array, Curve
+from .data.curve import Curve
 from .data.study import Study
 from .fitting.fit import fit_to_end
+from .fitting.prediction import Prediction, simulate
 from .fitting.result import Fit
 from .fitting.settings import Settings
-from .fitting.simulation import Simulation, simulate
 
 __all__ = ["branch_counts", "cycles", "loss_landscape", "stiffness"]
 
@@ -34,7 +35,7 @@ def stiffness(
 
 def cycles(
     material: Material, compositions: Sequence[Mapping[str, float]], rates: ArrayLike, peak: float
-) -> list[list[Simulation]]:
+) -> list[list[Prediction]]:
     """A uniaxial cycle to the stretch `peak` and back, for each composition and stretch rate.
 
     These give the interpolation over both, the stored and dissipated energies, and the portraits.

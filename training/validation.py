@@ -11,8 +11,8 @@ from umat.errors import InputError, unknown
 
 from .data.study import GROUPINGS, Study
 from .fitting.fit import fit_to_end
+from .fitting.prediction import Prediction, simulate
 from .fitting.settings import Settings
-from .fitting.simulation import Simulation, simulate
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Score:
 
     settings: Settings
     group: str
-    simulations: Sequence[Simulation]
+    simulations: Sequence[Prediction]
     fitted_nrmse: float  # on the other curves
     extrapolated: bool  # the group's composition or rate lies beyond all the others'
 

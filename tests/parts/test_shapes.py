@@ -1,5 +1,7 @@
 import math
 
+from mpi4py import MPI  # noqa: F401 (it has to be loaded before DOLFINx)
+
 import dolfinx
 import numpy as np
 import pytest

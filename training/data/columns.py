@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from umat.arrays import Array
 from umat.errors import unknown
 from umat.schema import Section
 from umat.sheets import Sheet
 from umat.sheets.labels import SECONDS, plain, standard_unit
 from umat.units import LENGTH, STRESS
-
-from .curve import Array
 
 DEFORMATIONS = ("stretch", "engineering_strain", "true_strain", "displacement")
 LOADS = ("nominal_stress", "true_stress", "force")

@@ -5,13 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from umat.arrays import Array
 from umat.point import MODES
 
 from .timing import typical_rate
-
-type Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from umat.arrays import Array
 from umat.point import MODES
 from umat.schema import Section
 from umat.sheets import Sheet, read_sheet
 from umat.units import LENGTH, STRESS
 
 from .columns import DEFORMATIONS, LOADS, Column, find_column, needed_column
-from .curve import Array, Curve
+from .curve import Curve
 from .timing import time_from_rate, time_from_rest
 
 RATE_KEYS: tuple[str, ...] = ("rate", "true_rate")

@@ -3,10 +3,9 @@
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
-type Array = NDArray[np.float64]
+from umat.arrays import Array
 
 INSTANT = 1e-9  # As a fraction of a test's duration.
 

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import uniform_filter1d
 
-from ..data.curve import Array, Curve
+from umat.arrays import Array
+
+from ..data.curve import Curve
 from ..data.study import Study
 from ..data.timing import noise, steady, turning_points
 

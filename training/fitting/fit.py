@@ -12,13 +12,13 @@ import torch
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from umat.arrays import Array
 from umat.errors import InputError, SolveError
 from umat.files import PathLike
 from umat.materials.checks import check_admissible
 from umat.materials.material import Material
 from umat.materials.storage import save_material
 
-from ..data.curve import Array
 from ..data.study import Study
 from . import protocol
 from .condense import quasi_equilibrium
@@ -26,9 +26,9 @@ from .marquardt import Posterior
 from .models import blueprint
 from .objective import Evaluation, Objective
 from .penalties import Penalties
+from .prediction import simulate
 from .result import Fit
 from .settings import Settings
-from .simulation import simulate
 from .trajectory import Stepper
 from .weights import Weights, material_with
 

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from umat.arrays import Array
 from umat.point import MODES
 
-from ..data.curve import Array, Curve
+from ..data.curve import Curve
 
 
 class Grid:

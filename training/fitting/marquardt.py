@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import eigh
 
-from ..data.curve import Array
+from umat.arrays import Array
+
 from .objective import Evaluation, Objective
 from .penalties import Penalties
 from .weights import Weights

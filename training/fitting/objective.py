@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from umat.arrays import Array
 from umat.laws.parameters import bind
 from umat.materials.material import Material
 
-from ..data.curve import Array, Curve
+from ..data.curve import Curve
 from .condense import condense
 from .grid import Grid
 from .pointwise import Pointwise, log_alpha

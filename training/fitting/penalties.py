@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
+from umat.arrays import Array
 from umat.laws.base import Law
 from umat.laws.energies import ArrudaBoyce, Node
 from umat.laws.flows import Neural
@@ -14,7 +15,6 @@ from umat.laws.parameters import bind
 from umat.materials.material import Material
 from umat.maths import Number, log, sqrt
 
-from ..data.curve import Array
 from .pointwise import Pointwise
 from .weights import filled
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import torch
 
+from umat.arrays import Array
 from umat.laws.base import Law
 from umat.laws.parameters import bind
 
-from ..data.curve import Array
 from .weights import mapped, positions
 
 

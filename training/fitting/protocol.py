@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 import torch
 
+from umat.arrays import Array
 from umat.laws.base import Energy
 from umat.laws.parameters import bind
 
-from ..data.curve import Array, Curve
+from ..data.curve import Curve
 from .grid import Grid
 from .objective import Objective
 from .penalties import Penalties

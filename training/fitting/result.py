@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from umat.arrays import Array
 from umat.materials.material import Material
 
-from ..data.curve import Array
 from ..data.study import Study
 from ..data.timing import turning_points
 from .objective import Objective
+from .prediction import Prediction
 from .settings import Settings
-from .simulation import Simulation
 
 POOR = 0.1  # The mean RMSE/range above which a fit has gone badly.
 NEAR_LOCKING = 0.9
@@ -26,7 +26,7 @@ class Fit:
     material: Material
     study: Study
     settings: Settings
-    simulations: Sequence[Simulation]
+    simulations: Sequence[Prediction]
     interrupted: bool
     _objective: Objective = field(repr=False)
     _weights: Array = field(repr=False)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from umat.arrays import Array
 from umat.materials.material import Range
 from umat.point import MODES
 
-from ..data.curve import Array, Curve
+from ..data.curve import Curve
 from ..data.study import Study
 from .condense import condense
 

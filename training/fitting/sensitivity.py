@@ -8,10 +8,10 @@ that change is taken as a weighted mean of its two ends, so the result is second
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
+from umat.arrays import Array
 from umat.materials.material import Branch
 from umat.update.scheme import REST, lateness
 
-from ..data.curve import Array
 from .grid import Grid
 from .pointwise import Pointwise, log_alpha, log_rate
 from .trajectory import Trajectory

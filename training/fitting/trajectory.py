@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from umat.arrays import Array
 from umat.jit.compiler import Kernel
 from umat.jit.dual import Dual, value_of, variables
 from umat.jit.memory import Address, Index, counting
@@ -20,7 +21,6 @@ from umat.update.compiled_networks import compiled
 from umat.update.scheme import NEARLY, Integrator
 from umat.update.tensors import Symmetric
 
-from ..data.curve import Array
 from .grid import Grid
 from .weights import filled
 

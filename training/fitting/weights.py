@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.stats import qmc
 
+from umat.arrays import Array
 from umat.laws.base import Law
 from umat.laws.networks import Input, Network, NeuralOde
 from umat.materials.material import Branch, Material, Range
-
-from ..data.curve import Array
 
 type Prior = tuple[float, float]  # The expected value, and how far from it is unsurprising.
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
+from umat import plots
 from umat.files import atomic
-from umat.materials import plots
 from umat.materials.material import Material
 
 from .. import analyses

@@ -6,9 +6,10 @@ from math import ceil
 import numpy as np
 from matplotlib.figure import Figure
 
-from umat.materials.plots import panels, shade, styled
+from umat.arrays import Array
+from umat.plots import panels, shade, styled
 
-from ..data.curve import Array, Curve
+from ..data.curve import Curve
 from ..data.study import Study
 
 MOST_PANELS = 36

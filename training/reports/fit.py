@@ -1,7 +1,7 @@
 """The report that each fit leaves."""
 
 from umat.files import PathLike
-from umat.materials.plots import overview
+from umat.plots import overview
 
 from ..fitting.result import Fit
 from .curves import curves_figure, errors_figure

@@ -3,15 +3,15 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from umat.materials import plots
+from umat import plots
+from umat.arrays import Array
 from umat.materials.material import Material
-from umat.materials.plots import describe, panels, shade, styled
+from umat.plots import describe, panels, shade, styled
 
 from ..analyses import HALF_CYCLE, stiffness
-from ..data.curve import Array
-from ..fitting.simulation import Simulation
+from ..fitting.prediction import Prediction
 
-type Cycles = list[list[Simulation]]  # by composition, then by rate
+type Cycles = list[list[Prediction]]  # by composition, then by rate
 
 
 @styled
@@ -49,7 +49,7 @@ def interpolation_figure(material: Material, cycles: Cycles) -> Figure:
     return figure
 
 
-def energies(material: Material, cycle: Simulation) -> dict[str, float]:
+def energies(material: Material, cycle: Prediction) -> dict[str, float]:
     """What each network stores at the peak, and what each branch dissipates in the whole cycle."""
     names, stored = list(plots.named_energies(material)), cycle.stored[HALF_CYCLE - 1]
     return {
@@ -77,7 +77,7 @@ def energies_figure(material: Material, cycles: Cycles) -> Figure:
 
 
 @styled
-def portraits_figure(material: Material, cycles: list[Simulation]) -> Figure:
+def portraits_figure(material: Material, cycles: list[Prediction]) -> Figure:
     figure, axes = panels(len(material.branches), 3)
     for b, (stretches, portrait, driving) in enumerate(axes):
         most = max(np.nanmax(np.abs(each.driving_stress[:, b])) for each in cycles)
@@ -111,5 +111,5 @@ def landscape_figure(steps: Array, losses: Array) -> Figure:
     return figure
 
 
-def _composition(cycle: Simulation) -> str:
+def _composition(cycle: Prediction) -> str:
     return describe(dict(cycle.curve.descriptors))

@@ -1,6 +1,7 @@
 """A case file, from its top table to its results."""
 
 import math
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, RangeWarning
 from ..fem import Simulation, Stepping
 from ..files import PathLike
@@ -21,7 +23,6 @@ from .folder import Folder
 from .geometry import extent, read_part
 from .grading import read_regions
 from .loading import apply_loads
-from .nodes import Array
 from .progress import say
 from .recording import MAX_REPORTS, record
 from .stopping import stop_request
@@ -96,6 +97,8 @@ def _simulation(case: Section, comm: MPI.Comm) -> Simulation:
     regions = read_regions(case, part)
     cells = part.mesh.topology.index_map(3).size_global
     say(comm, f"{case.file.name}: a part of {cells:,} cell{'s' * (cells > 1)}, {extent(part)}")
+    for note in part.notes:
+        say(comm, f"umat: note: {note}", sys.stderr)
     # The same warning comes with the others, at the end.
     with case.blamed(), warnings.catch_warnings(action="ignore", category=RangeWarning):
         simulation = Simulation(

@@ -15,6 +15,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..fem import Snapshot
 from ..files import atomic
@@ -22,7 +23,6 @@ from ..parallel import on_root, together
 from ..schema import Section
 from .folder import Folder
 from .identity import Identity, differences
-from .nodes import Array
 
 FORMAT = 1
 PIECE = 10_000  # cells

@@ -5,10 +5,10 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from ..arrays import Indices
 from ..errors import InputError
 from ..parallel import together
 from ..parts import Formula, Part, box, cylinder, read_mesh
-from ..parts.part import Indices
 from ..parts.shapes import CELLS
 from ..schema import Section
 from ..units import LENGTH

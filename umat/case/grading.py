@@ -8,13 +8,13 @@ from mpi4py import MPI
 import numpy as np
 import ufl
 
+from ..arrays import Indices
 from ..errors import InputError, unknown
 from ..fem import Region
 from ..materials.material import Material
 from ..materials.storage import load_material
 from ..parallel import together
 from ..parts import Formula, Part, Slices, Voxels
-from ..parts.part import Indices
 from ..schema import Section
 from .geometry import read_name
 

@@ -12,9 +12,10 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from ..arrays import Array
 from ..fem import Simulation
 from ..fem.loads import Instant
-from .nodes import Array, Nodes, descriptors
+from .nodes import Nodes, descriptors
 
 # A digest for what is exact, and sums over the mesh for what rounding may change.
 type Identity = dict[str, str | list[float]]

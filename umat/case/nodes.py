@@ -6,7 +6,8 @@ import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
-type Array = NDArray[np.float64]
+from ..arrays import Array
+
 type Fields = Mapping[str, dolfinx.fem.Function]
 
 _SOLVED = ("displacement", "pressure", "stress", "von_mises", "dissipation")

@@ -9,9 +9,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
+from ..arrays import Array
 from ..files import atomic
 from .checkpoints import Results
-from .nodes import Array
 from .rendering import VIEW, render
 
 INK, BLUE, ORANGE, GREY = "#22303c", "#1f6fb2", "#e0702a", "#8894a0"

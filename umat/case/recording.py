@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, SolveError, UmatError
 from ..fem import Simulation
 from ..files import PathLike
 from ..parallel import on_root
 from .folder import Folder
 from .identity import identify
-from .nodes import Array
 from .progress import Progress, say
 from .recorder import Recorder
 from .stopping import Stopped, stop_request

@@ -9,8 +9,8 @@ from matplotlib.collections import TriMesh
 from matplotlib.tri import Triangulation
 from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..parts.cells import lagrange
-from .nodes import Array
 
 TRIANGLES = 40_000  # to which the faces are subdivided, if they are fewer
 _AZIMUTH, _ELEVATION = np.radians([-58, 22])

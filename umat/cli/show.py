@@ -25,7 +25,7 @@ def show(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from ..materials import plots
+    from .. import plots
 
     material = load_material(arguments.material)
     print("\n".join(_lines(material, plots.composition_path(material, 101))))

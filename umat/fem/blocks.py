@@ -8,9 +8,9 @@ import numpy as np
 import ufl
 from petsc4py import PETSc
 
+from ..arrays import Array
 from .equilibrium import Equilibrium
 from .loads import compiled
-from .quadrature import Array
 from .taylor_hood import Linearisation
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 from petsc4py import PETSc
 
+from ..arrays import Array
 from ..errors import InputError
 from ..history import History
 from .interface import Interface, Tangent, Touch
 from .loads import Instant, Load, resultants
 from .points import PointError
-from .quadrature import Array
 from .skin import Skin
 
 TETHER = 3e-5, 1e-8  # of the skin's stiffness, where it grazes the tool and elsewhere

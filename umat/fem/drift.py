@@ -7,10 +7,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from ..arrays import Array, Indices
 from ..errors import InputError
-from ..parts.part import Indices
 from .loads import Load
-from .quadrature import Array
 from .supports import AXES, Supports, bounds
 from .taylor_hood import TaylorHood
 

@@ -7,10 +7,10 @@ import numpy as np
 import ufl
 from petsc4py import PETSc
 
+from ..arrays import Array
 from ..errors import InputError
 from .loads import Instant, Load, compiled
 from .points import Trial
-from .quadrature import Array
 from .supports import Supports
 from .taylor_hood import Linearisation, TaylorHood
 from .unknowns import Unknowns

@@ -6,11 +6,12 @@ from typing import Any
 import dolfinx
 import numpy as np
 
+from ..arrays import Array
 from ..jit.rowwise import rowwise
 from ..maths import sqrt
 from ..update.tensors import determinant
 from .points import MaterialPoints
-from .quadrature import Array, assign_by_cell
+from .quadrature import assign_by_cell
 
 
 class Fields:

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..errors import InputError
-from .quadrature import Array
 from .skin import Skin
 from .tools import Distance, Tool, outer
 

@@ -6,9 +6,10 @@ from typing import Any
 import dolfinx
 import numpy as np
 
+from ..arrays import Indices
 from ..errors import InputError
 from ..history import Amount, History, as_history
-from ..parts.part import Indices, Part, Selection
+from ..parts.part import Part, Selection
 from . import supports
 from .contact import Contact
 from .interface import Interface

@@ -12,10 +12,9 @@ import numpy as np
 import ufl
 from petsc4py import PETSc
 
+from ..arrays import Array, Indices
 from ..history import History
-from ..parts.part import Indices
 from .compiling import jit_options
-from .quadrature import Array
 
 
 class Instant(NamedTuple):

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import SolveError
 from .equilibrium import Equilibrium, Iterate
 from .loads import Instant, Load
 from .newton import Newton, Statistics
-from .quadrature import Array
 from .stepping import (
     MEMORY,
     SMALLEST,

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from ..arrays import Array
 from ..errors import InputError, SolveError
 from .equilibrium import Equilibrium, Iterate
 from .loads import Instant
@@ -19,7 +20,6 @@ from .multigrid import FieldSplit
 from .petsc import Options, describe_reason
 from .points import PointError
 from .preconditioners import Ageing, Factors, Preconditioner
-from .quadrature import Array
 
 FULL_STEPS = 6  # Newton iterations before a line search takes over
 ROUNDING = 1e-13  # a strain that is lost in the rounding of the residual

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ..arrays import Array, Indices
 from ..errors import InputError, RangeWarning, SolveError
 from ..files import PathLike
 from ..jit.rowwise import rowwise
@@ -16,13 +17,13 @@ from ..laws.parameters import bind
 from ..materials.material import Material, Range, Values
 from ..materials.storage import load_material
 from ..parallel import together
-from ..parts.part import Indices, Part, Selection
+from ..parts.part import Part, Selection
 from ..units import STRESS, factor
 from ..update.batch import CAUSES, State, Update
 from ..update.kernel import Status
 from ..update.tensors import Symmetric
 from ..validity import beyond_fit, strain_between
-from .quadrature import Array, Quadrature
+from .quadrature import Quadrature
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,14 +11,11 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from numpy.typing import NDArray
 
+from ..arrays import Array, Indices
 from ..errors import InputError
 from ..parallel import together
-from ..parts.part import Indices
 from .compiling import jit_options
-
-type Array = NDArray[np.float64]
 
 
 class Quadrature:

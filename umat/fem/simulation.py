@@ -8,6 +8,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, RangeWarning, unknown
 from ..parts.part import Part
 from .drift import check_held
@@ -18,7 +19,7 @@ from .marching import March, Snapshot
 from .newton import SOLVERS, Newton, Statistics
 from .petsc import thread_limit
 from .points import MaterialPoints, Materials, as_regions
-from .quadrature import Array, Quadrature
+from .quadrature import Quadrature
 from .stepping import Stepping
 from .taylor_hood import TaylorHood
 from .unknowns import Unknowns

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from ..arrays import Array, Indices
 from ..errors import InputError
-from ..parts.part import Indices
 from .points import MaterialPoints
-from .quadrature import Array
 
 DEGREE = 4  # the least that passes a uniform pressure through a curved quadratic facet
 

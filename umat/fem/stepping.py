@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..history import History
 from ..jit.rowwise import rowwise
 from ..maths import sqrt
 from ..update.tensors import cofactor
 from .points import MaterialPoints, Trial
-from .quadrature import Array
 
 MEMORY = 5  # past solutions to extrapolate from
 SMALLEST = 1e-8  # of the time between two table points or reports

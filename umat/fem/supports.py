@@ -8,11 +8,10 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from ..arrays import Array, Indices
 from ..errors import InputError
 from ..history import History
-from ..parts.part import Indices
 from .loads import Instant, resultants
-from .quadrature import Array
 
 AXES = "xyz"
 

@@ -16,14 +16,13 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from ..arrays import Array, Indices
 from ..errors import InputError
 from ..jit.dual import Dual, components, variables
 from ..jit.rowwise import rowwise
 from ..maths import maximum
-from ..parts.part import Indices
 from ..update.tensors import IDENTITY, PLACES, cofactor, determinant
 from .points import MaterialPoints, Trial
-from .quadrature import Array
 
 RUN = 1024  # points that are worked on together, so that they stay in the processor's cache
 STABILISER = 20.0  # times the local shear modulus

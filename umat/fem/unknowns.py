@@ -4,7 +4,8 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from .quadrature import Array, assign_by_cell
+from ..arrays import Array
+from .quadrature import assign_by_cell
 from .taylor_hood import TaylorHood
 
 

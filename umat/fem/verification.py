@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ..arrays import Array
 from ..files import PathLike
 from ..history import History
 from ..materials.material import Material
@@ -14,7 +15,6 @@ from ..materials.storage import load_material
 from ..parallel import on_root
 from ..parts.shapes import cylinder
 from ..reference.uniaxial import nominal_stress
-from .quadrature import Array
 from .simulation import Simulation
 
 RATES = (0.001, 0.01, 0.1, 0.5)

@@ -9,11 +9,10 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..errors import InputError, unknown
 
-type Array = NDArray[np.float64]
 type Term = Callable[[Array], Any]
 
 MAX_LENGTH = 4000

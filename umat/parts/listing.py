@@ -47,9 +47,10 @@ class Listing:
     node_sets: dict[str, Cells] = field(default_factory=dict)
     node_fields: dict[str, Points] = field(default_factory=dict)
     oriented: bool = True
+    notes: list[str] = field(default_factory=list)
 
 
-class Solid:
+class CheckedMesh:
     """Sound cells of one kind, in DOLFINx's node order, with a row per cell for all else.
 
     A region is a flag for each cell, a boundary a flag for each face of each cell, and a field a
@@ -57,7 +58,7 @@ class Solid:
     """
 
     def __init__(self, listing: Listing) -> None:
-        blocks = _solid_blocks(listing)
+        blocks, self.notes = _solid_blocks(listing), listing.notes
         listed = np.vstack([block.nodes for block in blocks])
         # Gmsh's format 2.2 lists a cell once for each group that holds it.
         first, which = distinct(np.sort(listed))

@@ -9,9 +9,9 @@ import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Indices
 from ..errors import InputError, unknown
 
-type Indices = NDArray[np.int32]
 # A name, a test of the coordinates x[0], x[1], x[2], or this rank's entities themselves.
 type Selection = str | Callable[[NDArray[np.float64]], NDArray[np.bool_]] | Indices
 
@@ -21,12 +21,14 @@ class Part:
     """A DOLFINx mesh with named boundaries (facets), regions (cells) and stored fields.
 
     Every rank knows every name. Indices are local to the rank, sorted, and may include ghosts.
+    `notes` are sentences on what was left out, joined or lost when the part was read.
     """
 
     mesh: dolfinx.mesh.Mesh
     boundaries: dict[str, Indices] = field(default_factory=dict)
     regions: dict[str, Indices] = field(default_factory=dict)
     fields: dict[str, dolfinx.fem.Function] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def facets(self, on: Selection) -> Indices:
         """The facets of a boundary. Collective."""

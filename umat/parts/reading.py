@@ -15,7 +15,7 @@ from ..units import LENGTH, factor
 from .abaqus import read_inp
 from .cad import CAD_SUFFIXES, through_gmsh
 from .cells import distribute
-from .listing import Listing, Solid
+from .listing import CheckedMesh, Listing
 from .msh import read_msh
 from .part import Part
 from .xdmf import read_xdmf
@@ -49,7 +49,7 @@ def read_mesh(
             for name in comm.bcast(list(tables or ()))
         }
 
-    part = Part(mesh)
+    part = Part(mesh, notes=comm.bcast(solid and solid.notes))
     for name, flags in local(solid.boundaries if solid else None).items():
         part.boundaries[name] = np.unique(faces[flags.ravel()])
     for name, flags in local(solid.regions if solid else None).items():
@@ -64,12 +64,12 @@ def read_mesh(
     return part
 
 
-def _read(path: Path, scale: float, size: float | None) -> Solid:
+def _read(path: Path, scale: float, size: float | None) -> CheckedMesh:
     try:
         with path.open("rb"):
             if path.stat().st_size > SIZE_LIMIT:
                 raise InputError(f"larger than the limit of {SIZE_LIMIT // MEGABYTE} MB")
-        return Solid(_listing(path, scale, size))
+        return CheckedMesh(_listing(path, scale, size))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
     except InputError as error:

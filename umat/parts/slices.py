@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageColor
 
+from ..arrays import Array
 from ..errors import InputError
 from ..files import PathLike
-from .voxels import MAX_LAYER, Array, Design
+from .voxels import MAX_LAYER, Design
 
 MAX_SLICES = 100_000
 

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..arrays import Array
 from ..errors import InputError
 from ..files import PathLike
-
-type Array = NDArray[np.float64]
 
 MAX_LAYER = 80_000_000
 

@@ -3,13 +3,11 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..laws.base import Energy, Flow
 from ..laws.parameters import bind
 from ..materials.material import Material
-
-type Array = NDArray[np.float64]
 
 
 def deviatoric_stress(energy: Energy, Fe: Array) -> Array:

@@ -4,15 +4,14 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
+from ..arrays import Array
 from ..errors import SolveError
 from ..laws.base import Energy
 from ..laws.parameters import bind
 from ..materials.material import Material
-
-type Array = NDArray[np.float64]
 
 
 def nominal_stress(

@@ -6,8 +6,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..errors import InputError, SolveError
 from ..jit.compiler import Kernel
 from ..jit.trace import WIDTH
@@ -19,8 +20,6 @@ from .kernel import Arrays, Status, build
 from .scheme import TOLERANCE
 from .splines import Table, tabulate
 from .tensors import IDENTITY
-
-type Array = NDArray[np.float64]
 
 CAUSES = {
     Status.UNRESOLVED: "a law gives a negative flow rate, or a value that is not finite",

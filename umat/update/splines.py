@@ -4,17 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import NdBSpline, make_interp_spline
 
+from ..arrays import Array
 from ..laws.networks import Learned
 
 TOLERANCE = 1e-4
 MAX_COEFFICIENTS = 2**21
 MAX_DESCRIPTORS = 2  # that vary; each multiplies the cost of a look-up by four
 REACH = 8  # a table extends to this many times the largest input that the network was fitted to
-
-type Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

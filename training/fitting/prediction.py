@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from umat.arrays import Array
 from umat.laws.parameters import bind
 from umat.materials.material import Material
 from umat.point import LONGEST_STRIDE
 
-from ..data.curve import Array, Curve
+from ..data.curve import Curve
 from .grid import Grid
 from .trajectory import Stepper
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
+class Prediction:
     """Each array has a row for each of the curve's. It is NaN from where the material fails."""
 
     curve: Curve
@@ -40,7 +41,10 @@ class Simulation:
         return self.curve.r2(self.stress)
 
 
-def simulate(material: Material, curves: Sequence[Curve]) -> list[Simulation]:
+Simulation = Prediction  # its first public name
+
+
+def simulate(material: Material, curves: Sequence[Curve]) -> list[Prediction]:
     """The material's response to each curve's history, at its composition, valid or not."""
     for curve in curves:
         material.composition(curve.descriptors, extrapolate=True)
@@ -69,7 +73,7 @@ def simulate(material: Material, curves: Sequence[Curve]) -> list[Simulation]:
         columns([_driving_stress(path.alpha, path.Be) for path in paths]),
         columns(chains),
     )
-    return [Simulation(*each) for each in zip(curves, *fields)]
+    return [Prediction(*each) for each in zip(curves, *fields)]
 
 
 def _running_totals(grid: Grid, steps: Array) -> Array:

@@ -9,16 +9,15 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
-from ..errors import SolveError
-from ..laws.base import Energy, Law
-from ..laws.parameters import bind, parameters
-from ..point import stretched
-from ..update.batch import Update
-from .material import Material, Values
+from .arrays import Array
+from .errors import SolveError
+from .laws.base import Energy, Law
+from .laws.parameters import bind, parameters
+from .materials.material import Material, Values
+from .point import stretched
+from .update.batch import Update
 
-type Array = NDArray[np.float64]
 type Composition = dict[str, float]
 
 # Names come from users, and a $ in one is not the start of a formula.
