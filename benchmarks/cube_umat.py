@@ -11,7 +11,7 @@ import cube_problem as cube
 
 import umat
 from umat.fem import Simulation
-from umat.fem.points import MaterialPoints
+from umat.fem.quadrature.material import MaterialPoints
 from umat.laws import ArrudaBoyce, NeoHookean, Power
 from umat.parts import box
 

@@ -12,10 +12,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from umat.arrays import Array
-from umat.case.nodes import MIRRORED
-from umat.case.picture import STRESS_COLOURS, STYLE
-from umat.case.rendering import VIEW, render
 from umat.files import atomic
+from umat.results.nodes import MIRRORED
+from umat.results.picture import STRESS_COLOURS, STYLE
+from umat.results.rendering import VIEW, render
 
 
 @contextmanager

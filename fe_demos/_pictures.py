@@ -11,12 +11,12 @@ import numpy as np
 from matplotlib.patches import Circle
 
 from umat.arrays import Array
-from umat.case.folder import Folder
-from umat.case.nodes import Nodes
-from umat.case.picture import BLUE, GREY, INK, ORANGE
-from umat.case.rendering import VIEW
 from umat.fem import Simulation
 from umat.parallel import on_root
+from umat.results.folder import Folder
+from umat.results.nodes import Nodes
+from umat.results.picture import BLUE, GREY, INK, ORANGE
+from umat.results.rendering import VIEW
 
 from ._drawing import chart, deformed, figure, mirrored, show, stress_bar, stress_scale
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from mpi4py import MPI
 
-from umat.case.folder import Folder
-from umat.case.progress import say
-from umat.case.table import write_table
 from umat.cli.run import add_output_arguments
 from umat.parallel import on_root
+from umat.results.csv_table import write_table
+from umat.results.folder import Folder
+from umat.results.progress import say
 
 MESHES = Path(str(files("umat.meshes")))
 

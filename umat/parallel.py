@@ -1,10 +1,13 @@
-"""Failing together: no rank raises while the others wait for it."""
+"""Acting together: no rank raises while the others wait for it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from mpi4py import MPI
 
+import numpy as np
+
+from .arrays import Array
 from .errors import UmatError
 
 
@@ -32,3 +35,10 @@ def on_root[T](comm: MPI.Comm, task: Callable[[], T]) -> T:
     with together(comm):
         result = task() if comm.rank == 0 else None
     return comm.bcast(result)
+
+
+def bounds(comm: MPI.Comm, points: Array) -> tuple[Array, Array]:
+    """The corners of the box around all ranks' points."""
+    ends = np.r_[points.min(axis=0, initial=np.inf), (-points).min(axis=0, initial=np.inf)]
+    comm.Allreduce(MPI.IN_PLACE, ends, MPI.MIN)
+    return ends[:3], -ends[3:]

@@ -97,7 +97,7 @@ def test_a_row_that_does_not_fit_on_the_disk_is_taken_back(tmp_path):
     script = """
 import resource
 from pathlib import Path
-from umat.case.table import append_row
+from umat.results.csv_table import append_row
 resource.setrlimit(resource.RLIMIT_FSIZE, (12, 12))
 append_row(Path("history.csv"), [0.125, 123456])
 """

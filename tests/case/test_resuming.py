@@ -72,7 +72,7 @@ def test_a_kill_during_compilation_does_not_spoil_the_cache(write, tmp_path):
     script = """
 import os, signal, sys
 import ffcx.compiler, ufl
-from umat.fem.loads import compiled
+from umat.fem.backend.forms import compiled
 from umat.parts import box
 if sys.argv[1:]:
     sys.setprofile(lambda frame, *_: frame.f_code is ffcx.compiler.compile_ufl_objects.__code__

@@ -8,7 +8,7 @@ from support import python, read_csv
 
 from umat import History, InputError, Material, SolveError, load_material
 from umat.fem import Cylinder, Plane, Simulation, Sphere, Stepping
-from umat.fem.loads import Instant
+from umat.fem.loads.base import Instant
 from umat.laws import NeoHookean
 from umat.parts import box, cylinder
 
@@ -39,7 +39,7 @@ def test_a_hard_squeeze_is_restored_as_it_was():
         run.contact("lid", "top", Plane((0, 0, 2), (0, 0, -1)), z=ramp(-1.5))
     runs[0].advance(0.9)
     runs[1].restore(runs[0].snapshot())
-    assert runs[0]._loads[0]._law.firmness > 1
+    assert runs[0].model.loads[0]._law.firmness > 1
     for time in (0.9, 1):
         first, second = (run.run([time]) for run in runs)
         for column in ("lid.force_z", "bottom.force_z"):
@@ -84,7 +84,7 @@ def test_the_tangent_is_exact_and_the_tool_balances_the_support(tool):
     # Within a step, where some points stick and others slide.
     start = pressed.snapshot()
     pressed.advance(1.01)
-    x, equations = pressed._march.now.x, pressed._march._equations
+    x, equations = pressed._loop.now.x, pressed._loop._equations
     pressed.restore(start)
     equations.begin(Instant(1.01), 0.01)
     for _ in range(2):  # the second has the first's forecast

@@ -1,7 +1,7 @@
-"""Runs that leave results and checkpoints in a folder: from a case file, or from a `Simulation`."""
+"""Reading a case file into a `Simulation`, and running either into a folder of results."""
 
-from .case import run_case
-from .recording import record
-from .stopping import Stopped
+from ..results.record import record
+from ..results.stopping import Stopped
+from .run import run_case
 
 __all__ = ["Stopped", "record", "run_case"]

@@ -2,12 +2,12 @@
 
 from mpi4py import MPI  # noqa: F401 (it has to be loaded before anything that links to it)
 
-from .marching import Snapshot
-from .points import Region
+from .contact.shapes import Cylinder, Plane, Sphere
+from .plugin.solid import Solid
+from .quadrature.regions import Region
 from .simulation import Simulation
-from .solid import Solid
-from .stepping import Stepping
-from .tools import Cylinder, Plane, Sphere
+from .solver.step_size import Stepping
+from .solver.time_loop import Snapshot
 from .verification import verify
 
 __all__ = [

@@ -15,20 +15,20 @@ SLACK = 0.02  # of a cell's size
 
 class Probe:
     def __init__(self, u: dolfinx.fem.Function, name: str, at: Sequence[float]) -> None:
-        self._u, self.name, self._at = u, name, np.array(at, dtype=float)
-        if self._at.shape != (3,) or not np.isfinite(self._at).all():
+        self._u, self.name, self.at = u, name, np.array(at, dtype=float)
+        if self.at.shape != (3,) or not np.isfinite(self.at).all():
             raise InputError(f"the probe '{name}' needs three coordinates")
         mesh = u.function_space.mesh
         self._comm = mesh.comm
-        outside, self._cell = _nearest_cell(mesh, self._at)
+        outside, self._cell = _nearest_cell(mesh, self.at)
         least, self._rank = self._comm.allreduce((outside, self._comm.rank), MPI.MINLOC)
         if least > SLACK:
-            place = ", ".join(f"{x:g}" for x in self._at)
+            place = ", ".join(f"{x:g}" for x in self.at)
             raise InputError(f"the probe '{name}' at ({place}) is outside the part")
 
     def report(self) -> dict[str, float]:
         mine = self._comm.rank == self._rank
-        value = self._u.eval(self._at, np.array([self._cell], np.int32)).ravel() if mine else None
+        value = self._u.eval(self.at, np.array([self._cell], np.int32)).ravel() if mine else None
         columns = (f"{self.name}.u{axis}" for axis in "xyz")
         return dict(zip(columns, self._comm.bcast(value, self._rank).tolist()))
 

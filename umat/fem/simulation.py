@@ -1,38 +1,55 @@
 """The ready solver."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import dolfinx
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..errors import InputError, RangeWarning, unknown
-from ..parts.part import Part
-from .drift import check_held
-from .equilibrium import Equilibrium
-from .fields import Fields
-from .loading import Loading
-from .marching import March, Snapshot
-from .newton import SOLVERS, Newton, Statistics
-from .petsc import thread_limit
-from .points import MaterialPoints, Materials, as_regions
-from .quadrature import Quadrature
-from .stepping import Stepping
-from .taylor_hood import TaylorHood
-from .unknowns import Unknowns
+from ..history import Amount, History, as_history
+from ..parts.part import Part, Selection
+from .backend.forms import nodal_shares, surface
+from .backend.threads import thread_limit
+from .contact.law import ContactLaw
+from .contact.rigid import Contact
+from .contact.shapes import Tool
+from .contact.surface import ContactSurface
+from .element.taylor_hood import TaylorHood
+from .element.unknowns import Unknowns
+from .loads import supports
+from .loads.base import Load
+from .loads.dead import DeadLoad
+from .loads.drift import check_held
+from .loads.pressure import Pressure
+from .model import Model
+from .probes import Probe
+from .quadrature.fields import Fields
+from .quadrature.material import MaterialPoints
+from .quadrature.regions import Materials, as_regions
+from .quadrature.rule import Quadrature
+from .solver.equilibrium import Equilibrium
+from .solver.linear import SOLVERS, choose_solvers
+from .solver.newton import Newton
+from .solver.statistics import Statistics
+from .solver.step_size import SAME_TIME, Stepping
+from .solver.time_loop import Snapshot, TimeLoop
 
-# In unknowns: up to which factorising is the faster way, and up to which it is worth its memory.
-DIRECT_FIRST, DIRECT_AS_FALLBACK = 80_000, 400_000
+type Component = Amount | None
 
 
-class Simulation(Loading):
+class Simulation:
     """A quasi-static, incompressible part: describe its loads, then `run` or `advance` it.
 
     All methods are collective, and raise on all ranks together. After a failure, the simulation
     is at its last converged step. `u` and `p` are the displacement and the pressure.
+
+    In the loads, `on` is a boundary's name, a test of the coordinates, or facet indices. Every
+    amount is a number or a `History`. A named boundary that is held or pulled reports its force
+    and moment.
 
     Args:
         material: A `Material`, a shipped name, a file, or a list of `Region`s.
@@ -66,32 +83,119 @@ class Simulation(Loading):
         if solver not in ("auto", *SOLVERS):
             raise InputError(unknown("solver", solver, ["auto", *SOLVERS]))
         part = part if isinstance(part, Part) else Part(part)
-        self._comm, self._rule = part.mesh.comm, Quadrature(part.mesh, degree)
+        self.part, self._comm, rule = part, part.mesh.comm, Quadrature(part.mesh, degree)
         regions = as_regions(material, composition)
         with thread_limit(self._comm):
-            self._points = MaterialPoints(part, self._rule, regions, stress_unit, extrapolate)
-            self._element = TaylorHood(self._points, bulk_modulus)
-            self._unknowns = Unknowns(self._element)
-        super().__init__(part, self._unknowns.u, self._points)
-        self.p: dolfinx.fem.Function = self._unknowns.p
-        self.volume = self._rule.integral(np.ones(self._points.size))  # undeformed
-        self._stabilise = stabilise
-        self._fields = Fields(self._points)
-        self._stepping, self._petsc_options = stepping or Stepping(), petsc_options or {}
-        size = self._comm.allreduce(self._unknowns.size)
-        self._solvers = _choose(solver, size)
+            points = MaterialPoints(part, rule, regions, stress_unit, extrapolate)
+            element = TaylorHood(points, bulk_modulus)
+            unknowns = Unknowns(element)
+        held = supports.Supports(element.V)
+        self.model = Model(part, points, element, unknowns, stepping or Stepping(), held)
+        self.u: dolfinx.fem.Function = unknowns.u
+        self.p: dolfinx.fem.Function = unknowns.p
+        self.volume = rule.integral(np.ones(points.size))  # undeformed
+        size = self._comm.allreduce(unknowns.size)
+        self._solvers, self._petsc_options = choose_solvers(solver, size), petsc_options or {}
         self.statistics = Statistics(size, self._solvers[0])
+        self._stabilise, self._fields, self._started = stabilise, Fields(points), False
+
+    def displace(
+        self, on: Selection, x: Component = None, y: Component = None, z: Component = None
+    ) -> None:
+        """Prescribe components of a boundary's displacement. The others stay free."""
+        self._hold(supports.translation(_name(on), self._nodes(on), _components(x, y, z)))
+
+    def rotate(
+        self,
+        on: Selection,
+        axis: str | Sequence[float],
+        angle: Amount,
+        origin: Sequence[float] = (0.0, 0.0, 0.0),
+    ) -> None:
+        """Turn a boundary rigidly, by an angle in radians, about an axis through `origin`."""
+        motion = supports.direction(axis), as_history(angle), np.array(origin, dtype=float)
+        self._hold(supports.rotation(_name(on), self._nodes(on), *motion))
+
+    def symmetry(self, on: Selection) -> None:
+        """Keep a flat boundary, normal to x, y or z, in its plane."""
+        nodes = self._nodes(on)
+        normal = self.model.supports.normal_axis(_name(on), nodes)
+        self._hold(supports.translation(_name(on), nodes, {normal: as_history(0.0)}))
+
+    def pin(
+        self, at: Sequence[float], x: Component = None, y: Component = None, z: Component = None
+    ) -> None:
+        """Hold components at the nearest node, to stop a drift. A pin should carry no force."""
+        self._hold(
+            supports.translation("", self.model.supports.node_near(at), _components(x, y, z))
+        )
+
+    def pressure(self, on: Selection, amount: Amount) -> None:
+        """Push on a boundary, along its normal as it deforms."""
+        self._add(Pressure(self.u, self.part.facets(on), as_history(amount)))
+
+    def traction(
+        self, on: Selection, x: Component = None, y: Component = None, z: Component = None
+    ) -> None:
+        """Pull on a boundary in a fixed direction, by a force per unit of undeformed area."""
+        self._add(DeadLoad(self.u, self._areas(on), _components(x, y, z)))
+
+    def force(
+        self, on: Selection, x: Component = None, y: Component = None, z: Component = None
+    ) -> None:
+        """Spread a total force evenly over a boundary, as in a creep test."""
+        areas = self._areas(on)
+        shares = areas / self.part.mesh.comm.allreduce(areas.sum())
+        self._add(DeadLoad(self.u, shares, _components(x, y, z), _name(on)))
+
+    def gravity(self, x: Component = None, y: Component = None, z: Component = None) -> None:
+        """Apply a weight per unit of volume: density times acceleration."""
+        shares = nodal_shares(self.u.function_space, self.model.points.rule.dx)
+        self._add(DeadLoad(self.u, shares, _components(x, y, z)))
+
+    def contact(
+        self,
+        name: str,
+        on: Selection | Sequence[Selection],
+        tool: Tool,
+        friction: float = 0.0,
+        x: Component = None,
+        y: Component = None,
+        z: Component = None,
+    ) -> None:
+        """Keep one boundary, or a list of them, out of a rigid tool that moves by x, y and z.
+
+        `friction` is Coulomb's coefficient. The tool's load on the body is reported under `name`.
+        """
+        if not isinstance(tool, Tool):
+            raise InputError(f"a tool is a Plane, a Sphere or a Cylinder, not {tool!r:.60}")
+        if any(isinstance(load, Contact) and load.name == name for load in self.model.loads):
+            raise InputError(f"there are two tools named '{name}'")
+        boundaries: Sequence[Any] = on if isinstance(on, list | tuple) else [on]
+        if not boundaries:
+            raise InputError(f"the tool '{name}' needs a boundary to touch")
+        touching = ContactSurface(
+            self.u, self.model.points, np.concatenate(list(map(self.part.facets, boundaries)))
+        )
+        motion = _components(x or 0.0, y, z)
+        self._add(Contact(name, touching, ContactLaw(tool, touching, friction), motion))
+
+    def probe(self, name: str, at: Sequence[float]) -> None:
+        """Report the displacement of the material point that starts at `at`."""
+        if any(probe.name == name for probe in self.model.probes):
+            raise InputError(f"there are two probes named '{name}'")
+        self.model.probes.append(Probe(self.u, name, at))
 
     @property
     def time(self) -> float:
-        return self._march.ledger.time if self._started else 0.0
+        return self._loop.ledger.time if self._started else 0.0
 
     def advance(self, time: float, on_step: Callable[[], None] | None = None) -> None:
         """Step to `time`, calling `on_step` after each step. Raises `SolveError` if stuck."""
-        if not self.time * (1 - 1e-13) <= time < np.inf:
+        if not self.time * (1 - SAME_TIME) <= time < np.inf:
             raise InputError(f"time must run forwards, but {time:g} follows {self.time:g}")
         with thread_limit(self._comm):
-            self._march.advance(float(time), on_step or (lambda: None))
+            self._loop.advance(float(time), on_step or (lambda: None))
 
     def run(self, times: Iterable[float]) -> dict[str, Array]:
         """Advance through the times, and return each column of `report` as an array."""
@@ -106,53 +210,76 @@ class Simulation(Loading):
 
     def report(self) -> dict[str, float]:
         """The time, the loads on named boundaries, the probes, and the energies."""
-        now, committed = self._march.now, self._points.committed
-        row = {"time": self.time, **self._supports.reactions(now.x, now.residual)}
-        for load in self._loads:
+        now, committed = self._loop.now, self.model.points.committed
+        row = {"time": self.time, **self.model.supports.reactions(now.x, now.residual)}
+        for load in self.model.loads:
             # A boundary may be both held and pulled.
             row |= {name: row.get(name, 0.0) + value for name, value in load.report().items()}
-        for probe in self._probes:
+        for probe in self.model.probes:
             row |= probe.report()
-        squeezed = self._element.volumetric_energy(now.values)
+        squeezed = self.model.element.volumetric_energy(now.values)
         return row | {
-            "external_work": float(self._march.ledger.external_work),
-            "stored_energy": self._rule.integral(committed.stored + squeezed),
-            "dissipated_energy": self._rule.integral(committed.dissipated),
+            "external_work": float(self._loop.ledger.external_work),
+            "stored_energy": self.model.points.rule.integral(committed.stored + squeezed),
+            "dissipated_energy": self.model.points.rule.integral(committed.dissipated),
         }
 
     def fields(self) -> dict[str, dolfinx.fem.Function]:
         """Displacement, pressure, Cauchy stress, von_mises, dissipation and each descriptor."""
-        pressure = self._march.now.values[:, 9] if self._started else np.zeros(self._points.size)
+        pressure = self._loop.now.pressure if self._started else np.zeros(self.model.points.size)
         return {"displacement": self.u, "pressure": self.p, **self._fields(pressure)}
 
     def warnings(self) -> list[str]:
         """Sentences on how far the run has left its materials' fitted ranges."""
-        return self._points.warnings()
+        return self.model.points.warnings()
 
     def snapshot(self) -> Snapshot:
         """The committed state, for `restore` on the same simulation or one described alike."""
-        return self._march.snapshot()
+        return self._loop.snapshot()
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._march.restore(snapshot)
+        self._loop.restore(snapshot)
 
     @cached_property
-    def _march(self) -> March:
-        check_held(self._element, self._supports, self._loads)
-        contact = not all(load.smooth for load in self._loads)
+    def _loop(self) -> TimeLoop:
+        check_held(self.model.element, self.model.supports, self.model.loads)
+        contact = not all(load.smooth for load in self.model.loads)
         if contact if self._stabilise is None else self._stabilise:
-            self._element.stabilise()
-        equations = Equilibrium(self._element, self._unknowns, self._supports, self._loads)
+            self.model.element.stabilise()
+        equations = Equilibrium(
+            self.model.element, self.model.unknowns, self.model.supports, self.model.loads
+        )
         equations.check_unconfined()
         newton = Newton(equations, self._solvers, self._petsc_options, self.statistics)
-        march = March(equations, newton, self._stepping, self.statistics)
+        loop = TimeLoop(equations, newton, self.model.stepping, self.statistics)
         self._started = True
-        return march
+        return loop
+
+    def _nodes(self, on: Selection) -> Indices:
+        return self.model.supports.nodes_on(self.part.facets(on))
+
+    def _areas(self, on: Selection) -> np.ndarray:
+        return nodal_shares(self.u.function_space, surface(self.part.mesh, self.part.facets(on)))
+
+    def _hold(self, support: supports.Support) -> None:
+        self._check_not_started()
+        self.model.supports.add(support)
+
+    def _add(self, load: Load) -> None:
+        self._check_not_started()
+        self.model.loads.append(load)
+
+    def _check_not_started(self) -> None:
+        if self._started:
+            raise InputError("loads come before the first step; give a History to start one later")
 
 
-def _choose(solver: str, unknowns: int) -> list[str]:
-    if solver != "auto":
-        return [solver]
-    if unknowns <= DIRECT_FIRST:
-        return ["direct"]
-    return ["iterative", "direct"] if unknowns <= DIRECT_AS_FALLBACK else ["iterative"]
+def _name(on: Selection) -> str:
+    return on if isinstance(on, str) else ""
+
+
+def _components(*amounts: Component) -> dict[int, History]:
+    given = {n: as_history(amount) for n, amount in enumerate(amounts) if amount is not None}
+    if not given:
+        raise InputError("give at least one of the components x, y and z")
+    return given

@@ -131,18 +131,25 @@ class Update:
             raise InputError(f"F must have the shape (points, 3, 3), not {F.shape}")
         Z = Z if isinstance(Z, Prepared) else self.prepare(Z, len(F))
         slopes = np.empty((len(F), 3, 3, 3, 3)) if tangent else None
-        response, status = self._step(state, F, dt, Z, slopes)
+        response, status = self.attempt(state, F, dt, Z, slopes)
         if status.any():
             point = int(status.argmax())
             where = f" at point {point}" if len(F) > 1 else ""
             raise SolveError(f"{CAUSES[Status(int(status[point]))]}{where}")
         return response
 
-    # The finite-element plugin shares the two methods below. They report failures as a status.
+    # A mesh calls the two methods below, since its ranks must agree before any of them raises.
 
-    def _step(
+    def linearise(
+        self, state: State, F: Array, dt: float, Z: Prepared, stress: Array, tangent: Array
+    ) -> Array:
+        """Fill in the stress and the tangent alone, and return each point's `Status`."""
+        return self._run(state, F, dt, Z, stress, tangent)
+
+    def attempt(
         self, state: State, F: Array, dt: float, Z: Prepared, tangent: Array | None = None
     ) -> tuple[Response, Array]:
+        """The whole response, and each point's `Status`."""
         points, branches = len(F), len(self.material.branches)
         stress, stored = np.empty((points, 3, 3)), np.empty((points, 1 + branches))
         C, Cv = np.empty((points, 6)), np.empty((points, branches, 6))

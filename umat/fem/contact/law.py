@@ -1,0 +1,130 @@
+"""The law between a rigid tool and the points of a surface.
+
+    traction = p (n - friction w),    p = penalty max(-gap, 0),    w = s / max(|s|, give)
+
+n is the tool's normal, and s how far a point has slipped along the tool from its anchor. The anchor
+is dragged behind the point, at most `give` away, so that |w| < 1 is sticking and |w| = 1 sliding.
+
+The penalty is stiff, so p and w are wild at an iterate that is only slightly off. The tangent
+therefore takes them from what the previous iteration forecast, as a primal-dual Newton method
+would. That changes no solution, and the tangent becomes exact as the iterations converge.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Array
+from ...errors import InputError
+from .shapes import Distance, Tool, outer
+from .surface import ContactSurface
+
+# Times the surface's stiffness. A facet can lie on a plane with all of its points, but not on a
+# curved tool, where so stiff a penalty would have them take turns at touching.
+FLAT_PENALTY, CURVED_PENALTY = 1e4, 200.0
+FIRM = 2.0  # shear moduli: the mean pressure beyond which the penalty grows in step with it
+GIVE = 2e-3  # of a facet's width
+CLOSED = 1e-14  # of a facet's width: a gap that is only rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Touch:
+    """The state of the points at some places, which are taken relative to the moving tool."""
+
+    places: Array
+    distance: Distance
+    closed: NDArray[np.bool_]
+    pressure: Array  # p, per undeformed area
+    drag: Array  # from the anchors, of which s is the part along the tool
+    slip: Array  # |s|
+    grip: Array  # w
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """The slopes of p and w near a touch, and -d(traction)/d(place)."""
+
+    at: Touch
+    pressure_slope: Array
+    grip_slope: Array
+    springs: Array
+
+    def forecast(self, places: Array) -> tuple[Array, Array]:
+        """p and w, to first order and within their bounds."""
+        moved = places - self.at.places
+        pressure = self.at.pressure + np.vecdot(self.pressure_slope, moved)
+        grip = self.at.grip + np.vecdot(self.grip_slope, moved[:, None])
+        return np.maximum(pressure, 0), grip / np.maximum(_lengths(grip), 1)[:, None]
+
+
+class ContactLaw:
+    def __init__(self, tool: Tool, surface: ContactSurface, friction: float) -> None:
+        if not 0 <= friction < np.inf:
+            raise InputError(f"a coefficient of friction must be 0 or more, not {friction:g}")
+        self.tool, self.friction, self._surface = tool, friction, surface
+        self.firmness = 1.0
+        self._penalty = (
+            CURVED_PENALTY if tool.radius < np.inf else FLAT_PENALTY
+        ) * surface.stiffness
+        self._give = GIVE * surface.width
+
+    @property
+    def penalty(self) -> Array:
+        return self.firmness * self._penalty
+
+    def firmness_after(self, at: Touch) -> float:
+        """For the next step, so that a material that stiffens sinks in no further. Collective."""
+        surface = self._surface
+        strains = at.pressure / (surface.stiffness * surface.width)
+        # Weighted by force, so that a point counts for nothing as it comes into touch.
+        weights = surface.areas * at.pressure
+        moment, force = surface.comm.allreduce(np.array([weights @ strains, weights.sum()]))
+        return max(1.0, moment / force / FIRM) if force else 1.0
+
+    def touch(self, places: Array, anchors: Array) -> Touch:
+        gap, normal, _ = distance = self.tool.distance(places)
+        drag = places - anchors
+        along = drag - np.vecdot(drag, normal)[:, None] * normal
+        closed, slip = gap < CLOSED * self._surface.width, _lengths(along)
+        grip = along / np.maximum(slip, self._give)[:, None]
+        return Touch(places, distance, closed, self.penalty * np.maximum(-gap, 0), drag, slip, grip)
+
+    def tractions(self, at: Touch) -> Array:
+        return at.pressure[:, None] * (at.distance.normal - self.friction * at.grip)
+
+    def anchors(self, at: Touch) -> Array:
+        """Where a step leaves them. The tractions are the same from there."""
+        return at.places - (self._give * (at.pressure > 0))[:, None] * at.grip
+
+    def tangent(self, at: Touch, pressure: Array, grip: Array) -> Tangent:
+        """At a touch whose p and w were forecast as `pressure` and `grip`. Collective."""
+        gap, normal, curvature = at.distance
+        # A point that has opened against the forecast gets the secant back to that pressure.
+        secant = self.penalty.copy()
+        np.divide(pressure, gap + pressure / self.penalty, out=secant, where=~at.closed)
+        pressure_slope, grip_slope = -secant[:, None] * normal, self._grip_slope(at, grip)
+        springs = -outer(normal - self.friction * at.grip, pressure_slope)
+        springs -= pressure[:, None, None] * curvature
+        if not self._surface.anywhere(pressure > 0):
+            # A tool that is about to take a load has to hold the body sideways already.
+            pressure = at.closed * self._surface.stiffness * self._give
+        springs += self.friction * pressure[:, None, None] * grip_slope
+        return Tangent(at, pressure_slope, grip_slope, springs)
+
+    def landing(self, at: Touch, pressure: Array) -> Array:
+        """Springs that make points stick which press harder than forecast, for this iteration."""
+        sticking = self.friction * np.maximum(at.pressure - pressure, 0) / self._give
+        return sticking[:, None, None] * (np.eye(3) - outer(at.distance.normal, at.distance.normal))
+
+    def _grip_slope(self, at: Touch, forecast: Array) -> Array:
+        """Exact if w is as forecast, and stiffer if the sliding has turned."""
+        _, normal, curvature = at.distance
+        slip_slope = np.eye(3) - outer(normal, normal + np.vecdot(curvature, at.drag[:, None]))
+        slip_slope -= np.vecdot(at.drag, normal)[:, None, None] * curvature
+        turning = np.eye(3) - outer(forecast, at.grip * (at.slip > self._give)[:, None])
+        return turning @ slip_slope / np.maximum(at.slip, self._give)[:, None, None]
+
+
+def _lengths(vectors: Array) -> Array:
+    return np.sqrt(np.vecdot(vectors, vectors))

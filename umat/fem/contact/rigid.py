@@ -1,0 +1,135 @@
+"""A moving rigid tool, as a load."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...arrays import Array
+from ...errors import InputError
+from ...history import History
+from ..loads.base import Instant, Load, resultants
+from ..quadrature.material import PointError
+from .law import ContactLaw, Tangent, Touch
+from .surface import ContactSurface
+
+TETHER = 3e-5, 1e-8  # of the surface's stiffness, where it grazes the tool and elsewhere
+BOOST = 3e3  # of the tether in the first iteration that finds the body loose
+SLACK = 1e-4  # a strain below which the tool does not count as holding the body
+GRAZE = 0.02  # of a facet's width: a gap or an overlap that counts as just touching
+PLUNGE = 0.5  # of a facet's width or the tool's radius: the deepest overlap that a step may try
+
+
+class Contact(Load):
+    follows, smooth = True, False
+
+    def __init__(
+        self, name: str, surface: ContactSurface, law: ContactLaw, motion: dict[int, History]
+    ) -> None:
+        self.name, self._surface, self._law = name, surface, law
+        self.tool, self.friction = law.tool, law.friction
+        self._motion, self._shift = motion, np.zeros(3)
+        self.histories, self.symmetric = list(motion.values()), not law.friction
+        noise = 1e-15 * np.linalg.norm(surface.X, axis=1) * law.penalty * surface.areas
+        self.rounding = np.sqrt(surface.comm.allreduce(noise @ noise))
+        self._tethered, self._boost = False, BOOST
+        self._instant = Instant(0.0, 0.0)
+        self._tangent: Tangent | None = None
+        self._keep(surface.X)
+        if surface.anywhere((gap := self._kept.distance.gap) < -GRAZE * surface.width):
+            raise InputError(
+                f"the tool '{name}' starts {-surface.least(gap):.3g} deep in the part. Place it "
+                "outside and move it in; a plane's normal points towards the part"
+            )
+
+    def begin(self, instant: Instant) -> None:
+        for component, history in self._motion.items():
+            self._shift[component] = instant.of(history)
+        self._instant, self._tangent = instant, None
+        self._law.firmness = self._firmness[instant != self._kept_instant]
+        self._boost = BOOST
+
+    def add_forces(self, forces: Array) -> None:
+        now = self._touch()
+        self._check_path(now)
+        self._surface.add_forces(forces, self._law.tractions(now))
+
+    def add_stiffness(self, matrix: PETSc.Mat) -> None:
+        self._check_resolved()
+        now, kept, last = self._touch(), self._kept, self._tangent
+        forecast = last.forecast(now.places) if last else (kept.pressure, kept.grip)
+        self._tangent = self._law.tangent(now, *forecast)
+        tether = self._tether[:, None, None] * np.eye(3)
+        if self._tethered and not self._presses(forecast[0]):
+            tether *= self._boost
+            self._boost = max(self._boost / 3, 1.0)
+        if self.slack or self._boost < BOOST:
+            tether += self._law.landing(now, forecast[0])  # or friction would kick it sideways
+        self._surface.add_stiffness(matrix, self._tangent.springs + tether)
+
+    def commit(self) -> None:
+        self._keep(self._law.anchors(self._touch()))
+
+    def restraints(self) -> list[tuple[Array, Array]]:
+        """At the points that the tool is nearest to, whether or not it touches them yet."""
+        surface, (gap, normal, _) = self._surface, self._kept.distance
+        nearest = gap < surface.least(gap) + GRAZE * surface.width
+        places = surface.X[nearest]
+        directions = np.eye(3) if self.friction else [normal[nearest]]
+        return [(places, np.broadcast_to(along, places.shape)) for along in directions]
+
+    def tether(self) -> None:
+        """By faint springs in the tangent alone, so that iterations leave a loose body in place."""
+        self._tethered = True
+        self._keep(self._anchors)
+
+    def report(self) -> dict[str, float]:
+        forces = self._surface.areas[:, None] * self._law.tractions(self._kept)
+        return resultants(self._surface.comm, self.name, self._surface.places(), forces)
+
+    def save(self) -> dict[str, Array]:
+        anchors = self._surface.by_cell(self._anchors)
+        saved = {"firmness": np.full((len(anchors), 1), self._firmness[0])}
+        return saved | {"anchors": anchors} if self.friction else saved
+
+    def restore(self, saved: dict[str, Array], instant: Instant) -> None:
+        self.begin(instant)
+        self._law.firmness = self._surface.least(saved["firmness"])
+        self._keep(self._surface.from_cells(saved["anchors"]) if self.friction else self._anchors)
+
+    def _touch(self) -> Touch:
+        return self._law.touch(self._surface.places() - self._shift, self._anchors)
+
+    def _keep(self, anchors: Array) -> None:
+        surface = self._surface
+        self._anchors = anchors
+        self._kept, self._kept_instant = self._touch(), self._instant
+        self._firmness = self._law.firmness, self._law.firmness_after(self._kept)  # now, and next
+        grazing = self._kept.distance.gap < GRAZE * surface.width
+        self._tether = self._tethered * np.where(grazing, *TETHER) * surface.stiffness
+        pressed = self._presses(self._kept.pressure)
+        self.slack = self._tethered and not pressed
+        # The first touch gets a short step, because the rate of strain jumps there.
+        share = PLUNGE if pressed else GRAZE
+        self._deepest = share * np.minimum(surface.width, self.tool.radius)
+
+    def _presses(self, pressure: Array) -> bool:
+        surface = self._surface
+        return surface.anywhere(pressure > SLACK * surface.stiffness * surface.width)
+
+    def _check_path(self, now: Touch) -> None:
+        """A convex tool lies behind its tangent planes, so this keeps points from jumping it."""
+        gap, normal, _ = self._kept.distance
+        depth = -gap - np.vecdot(now.places - self._kept.places, normal)
+        if self._surface.anywhere(depth > self._deepest):
+            raise PointError(
+                f"the part runs into the tool '{self.name}'. Either both are prescribed to be in "
+                "the same place, or a load throws the part across a gap that must be closed first"
+            )
+
+    def _check_resolved(self) -> None:
+        surface, radius = self._surface, self.tool.radius
+        coarse = (self._kept.distance.gap < surface.diameter / 2) & (surface.diameter > 3 * radius)
+        if surface.anywhere(coarse):
+            raise InputError(
+                f"the tool '{self.name}' of radius {radius:g} would slip through facets that are "
+                f"{-surface.least(-surface.diameter[coarse]):.3g} across. Refine the mesh there"
+            )

@@ -1,0 +1,90 @@
+"""One vector for a rank's own displacements and pressures."""
+
+import dolfinx
+import numpy as np
+from petsc4py import PETSc
+
+from ...arrays import Array
+from ..quadrature.rule import assign_by_cell
+from .taylor_hood import TaylorHood
+
+
+class Unknowns:
+    """Moves values between that vector, the Functions `u` and `p`, and arrays by cell.
+
+    The vector holds each pressure over its local modulus/length, and residuals are scaled to
+    match. All unknowns are then lengths and all residuals forces, whatever the units.
+    """
+
+    def __init__(self, element: TaylorHood) -> None:
+        self.comm, self._element = element.points.rule.comm, element
+        self.u = dolfinx.fem.Function(element.V, name="displacement")
+        family = "Lagrange" if element.Q.dofmap.bs == 1 else "DG"
+        shown = dolfinx.fem.functionspace(element.V.mesh, (family, 1))
+        self.p = dolfinx.fem.Function(shown, name="pressure")
+        self._work = [dolfinx.fem.Function(space) for space in (element.V, element.Q)]
+        self.split = 3 * element.V.dofmap.index_map.size_local
+        self.size = self.split + element.Q.dofmap.bs * element.Q.dofmap.index_map.size_local
+        dofs = (3 * element.nodes[:, :, None] + np.arange(3)).reshape(-1, element.split)
+        self._by_cell = np.c_[dofs, element.pressures + len(self.u.x.array)].astype(np.intp)
+
+        points = element.points
+        volumes = self.lumped(np.ones(points.size))
+        stiffness = self.lumped(points.modulus)
+        used = volumes > 0
+        self.pressure_scale = np.ones(len(volumes))  # with the ghosts
+        self.pressure_scale[used] = stiffness[used] / volumes[used] ** (4 / 3)
+        # Pressures that a vertex has room for, but no region to give to.
+        self.spare = np.flatnonzero(~used[: self.size - self.split])
+        self._scale = self.pressure_scale[: self.size - self.split]
+        # The residual that a unit strain at every vertex would leave.
+        self.force_scale = self.norm(self._scale * volumes[: len(self._scale)])
+
+    def vector(self) -> PETSc.Vec:
+        return PETSc.Vec().createMPI((self.size, None), comm=self.comm)
+
+    def norm(self, values: Array) -> float:
+        return np.sqrt(self.comm.allreduce(float(values @ values)))
+
+    def adopt(self, x: Array) -> Array:
+        """Set `u` and `p`, and return their coefficients by cell."""
+        coefficients = self._spread(x, self.u)
+        assign_by_cell(self.p, coefficients[:, self._element.split :])
+        return coefficients
+
+    def by_cell(self, x: Array) -> Array:
+        return self._spread(x, self._work[0])
+
+    def from_cells(self, coefficients: Array) -> Array:
+        """The inverse of `by_cell`."""
+        local = np.zeros(sum(len(f.x.array) for f in self._work))
+        local[self._by_cell] = coefficients
+        u, p = np.split(local, [len(self.u.x.array)])
+        return np.r_[u[: self.split], p[: len(self._scale)] / self._scale]
+
+    def summed(self, residuals: Array) -> Array:
+        """Assemble residuals by cell."""
+        u, p = (function.x for function in self._work)
+        sums = np.bincount(self._by_cell.ravel(), residuals.ravel(), len(u.array) + len(p.array))
+        u.array[:], p.array[:] = sums[: len(u.array)], sums[len(u.array) :]
+        for vector in (u, p):
+            vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return np.concatenate([u.array[: self.split], p.array[: len(self._scale)] * self._scale])
+
+    def lumped(self, values: Array) -> Array:
+        """The integrals of values at the points against each pressure's hat, with the ghosts."""
+        element, sums = self._element, self._work[1].x
+        rule = element.points.rule
+        by_cell = (rule.volumes * values.reshape(rule.shape)) @ element.hats
+        sums.array[:] = np.bincount(element.pressures.ravel(), by_cell.ravel(), len(sums.array))
+        sums.scatter_reverse(dolfinx.la.InsertMode.add)
+        sums.scatter_forward()
+        return sums.array.copy()
+
+    def _spread(self, x: Array, u: dolfinx.fem.Function) -> Array:
+        p = self._work[1]
+        u.x.array[: self.split] = x[: self.split]
+        p.x.array[: len(self._scale)] = x[self.split :] * self._scale
+        u.x.scatter_forward()
+        p.x.scatter_forward()
+        return np.concatenate([u.x.array, p.x.array]).take(self._by_cell)

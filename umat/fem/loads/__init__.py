@@ -1,0 +1,1 @@
+"""Dirichlet conditions, and the forces on a part."""

@@ -1,0 +1,73 @@
+"""What the solver asks of a load."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...arrays import Array
+from ...history import History
+
+
+class Instant(NamedTuple):
+    """A time. Loads that are there at time 0 come on in no time, as `share` goes from 0 to 1."""
+
+    time: float
+    share: float = 1.0
+
+    def of(self, history: History) -> float:
+        return self.share * history(self.time)
+
+
+class Load:
+    """Nodal forces that may depend on time and on the displacement Function `u`.
+
+    All methods are collective. `u` is current, with its ghosts, whenever one is called.
+    """
+
+    histories: Sequence[History] = ()
+    follows = False  # whether it depends on u, and so has a stiffness
+    symmetric = True  # whether that stiffness is nearly so
+    smooth = True  # whether it is free of jumps, which make the residual a poor guide
+    slack = False  # whether it has let go of a body that needs it to be held
+    rounding = 0.0  # the norm of the noise in its forces, below which no residual can fall
+
+    def begin(self, instant: Instant) -> None:
+        """A step to this instant is about to be tried. It may be given up."""
+
+    def add_forces(self, forces: Array) -> None:
+        """Add this rank's contribution to an array laid out as `u.x.array`, ghosts included."""
+
+    def add_stiffness(self, matrix: PETSc.Mat) -> None:
+        """Add -d(forces)/du, by local indices, to a matrix with room for the outer cells."""
+
+    def commit(self) -> None:
+        """The step has converged and is kept."""
+
+    def restraints(self) -> list[tuple[Array, Array]]:
+        """Points and directions, of shape (n, 3), in which it keeps the body from drifting."""
+        return []
+
+    def tether(self) -> None:
+        """The supports alone do not hold the body, so it must not drift if the load lets it go."""
+
+    def report(self) -> dict[str, float]:
+        """Columns of the history, for the committed state."""
+        return {}
+
+    def save(self) -> dict[str, Array]:
+        """Committed state, in arrays with a row for each of this rank's own cells."""
+        return {}
+
+    def restore(self, saved: dict[str, Array], instant: Instant) -> None:
+        self.begin(instant)
+
+
+def resultants(comm: MPI.Comm, name: str, places: Array, forces: Array) -> dict[str, float]:
+    """The history's columns for forces at places: their sum, and their moment about the origin."""
+    totals = comm.allreduce(np.c_[forces, np.cross(places, forces)].sum(axis=0))
+    columns = (f"{name}.{kind}_{axis}" for kind in ("force", "moment") for axis in "xyz")
+    return dict(zip(columns, totals.tolist()))

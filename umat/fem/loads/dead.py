@@ -1,0 +1,39 @@
+"""Forces of fixed direction: tractions, total forces and weight."""
+
+from dataclasses import dataclass
+
+import dolfinx
+import numpy as np
+
+from ...arrays import Array
+from ...history import History
+from .base import Instant, Load, resultants
+
+
+@dataclass(eq=False)
+class DeadLoad(Load):
+    """A force per unit of reference area or volume, of which `shares` are the nodes' parts."""
+
+    u: dolfinx.fem.Function
+    shares: Array
+    amounts: dict[int, History]
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        self.histories, self._vector = list(self.amounts.values()), np.zeros(3)
+        self._nodes = np.flatnonzero(self.shares)
+        self._X = self.u.function_space.tabulate_dof_coordinates()[self._nodes]
+
+    def begin(self, instant: Instant) -> None:
+        for component, history in self.amounts.items():
+            self._vector[component] = instant.of(history)
+
+    def add_forces(self, forces: Array) -> None:
+        forces += np.outer(self.shares, self._vector).ravel()
+
+    def report(self) -> dict[str, float]:
+        if not self.name:
+            return {}
+        places = self._X + self.u.x.array.reshape(-1, 3)[self._nodes]
+        forces = np.outer(self.shares[self._nodes], self._vector)
+        return resultants(self.u.function_space.mesh.comm, self.name, places, forces)

@@ -1,0 +1,92 @@
+"""Finding a body that nothing holds, before a solver fails on it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from ...arrays import Array, Indices
+from ...errors import InputError
+from ...parallel import bounds
+from ..element.taylor_hood import TaylorHood
+from .base import Load
+from .supports import AXES, Supports
+
+UNRESISTED = 1e-11  # of the total resistance: what rounding leaves against a free motion
+
+
+def check_held(element: TaylorHood, supports: Supports, loads: Sequence[Load]) -> None:
+    """Refuse a mesh of which any separate piece can move rigidly."""
+    if not _drift(element, supports, []):
+        return
+    if drift := _drift(element, supports, loads):
+        raise InputError(f"{drift}. Hold more components, add a symmetry plane, or pin a point")
+    for load in loads:
+        load.tether()
+
+
+def _drift(element: TaylorHood, supports: Supports, loads: Sequence[Load]) -> str:
+    """In words, the first piece that is free and how; or nothing."""
+    comm, X = element.V.mesh.comm, element.V.tabulate_dof_coordinates()
+    count, piece = _pieces(element, len(X))
+    nodes, components = np.divmod(supports.held, 3)
+    restraints = [(piece[nodes], X[nodes], np.eye(3)[components])]
+    for places, directions in (pair for load in loads for pair in load.restraints()):
+        if len(places):
+            restraints.append((piece[KDTree(X).query(places)[1]], places, directions))
+    pieces, places, directions = map(np.concatenate, zip(*restraints))
+    for number in range(count):
+        low, high = bounds(comm, X[piece == number])
+        arms = (places[pieces == number] - (low + high) / 2) / np.linalg.norm(high - low)
+        rows = np.c_[directions[pieces == number], np.cross(arms, directions[pieces == number])]
+        if ways := _free_motions(comm.allreduce(rows.T @ rows)):
+            body = "the body"
+            if count > 1:
+                centre = ", ".join(f"{x:.4g}" for x in (low + high) / 2)
+                body = f"the mesh is in {count} separate pieces, and the one around ({centre})"
+            return f"{body} is free to drift: nothing resists it if it should {ways}"
+    return ""
+
+
+def _pieces(element: TaylorHood, nodes: int) -> tuple[int, Indices]:
+    """How many pieces the mesh is in, and the piece of each of this rank's nodes."""
+    comm, index_map = element.V.mesh.comm, element.V.dofmap.index_map
+    first = np.broadcast_to(element.nodes[:, :1], element.nodes.shape)
+    count, labels = _components(first.ravel(), element.nodes.ravel(), nodes)
+    counts = comm.allgather(count)
+    labels = labels + sum(counts[: comm.rank])
+    # Each rank's pieces are joined to those of others through the nodes that they share.
+    ghosts = np.concatenate(comm.allgather(np.c_[index_map.ghosts, labels[index_map.size_local :]]))
+    start, stop = index_map.local_range
+    mine = ghosts[(ghosts[:, 0] >= start) & (ghosts[:, 0] < stop)]
+    links = np.concatenate(comm.allgather(np.c_[labels[mine[:, 0] - start], mine[:, 1]]))
+    count, joined = _components(links[:, 0], links[:, 1], sum(counts))
+    return count, joined[labels]
+
+
+def _components(starts: Indices, ends: Indices, size: int) -> tuple[int, Indices]:
+    graph = coo_array((np.ones(len(starts), dtype=bool), (starts, ends)), shape=(size, size))
+    return connected_components(graph, directed=False)
+
+
+def _free_motions(resistance: Array) -> str:
+    """In words, the null space of a 6x6 matrix over slides and turns."""
+    threshold = UNRESISTED * max(np.trace(resistance), 1)
+    slides = _free_directions(resistance[:3, :3], threshold)
+    # A turn is free if it is so about any point, that is, together with any slide.
+    inverse = np.linalg.pinv(resistance[:3, :3], UNRESISTED, hermitian=True)
+    coupled = resistance[3:, :3] @ inverse @ resistance[:3, 3:]
+    turns = _free_directions(resistance[3:, 3:] - coupled, threshold)
+    ways = {"slide along": slides, "turn about": turns}
+    return " or ".join(f"{verb} {axes}" for verb, axes in ways.items() if axes)
+
+
+def _free_directions(resistance: Array, threshold: float) -> str:
+    values, vectors = np.linalg.eigh(resistance)
+    free = vectors[:, values < threshold].T
+    named = [axis for axis, weight in zip(AXES, (free**2).sum(axis=0)) if weight > 1 - 1e-6]
+    if len(named) < len(free):
+        named = ["({:g}, {:g}, {:g})".format(*vector.round(2) + 0) for vector in free]
+    return ", ".join(named)

@@ -1,0 +1,112 @@
+"""Prescribed displacements, and the reactions that they take."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import dolfinx
+import numpy as np
+
+from ...arrays import Array, Indices
+from ...errors import InputError
+from ...history import History
+from ...parallel import bounds
+from .base import Instant, resultants
+
+AXES = "xyz"
+FLAT = 1e-6  # of a boundary's extent: the coordinates in an STL file are no better
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Some components at some nodes. `motion(X, instant)` gives their (n, 3) displacements."""
+
+    name: str
+    nodes: Indices
+    components: Sequence[int]
+    motion: Callable[[Array, Instant], Array]
+    histories: Sequence[History]
+
+
+def translation(name: str, nodes: Indices, amounts: dict[int, History]) -> Support:
+    def motion(X: Array, instant: Instant) -> Array:
+        shift = [instant.of(amounts[n]) if n in amounts else 0.0 for n in range(3)]
+        return np.broadcast_to(shift, X.shape)
+
+    return Support(name, nodes, list(amounts), motion, list(amounts.values()))
+
+
+def rotation(name: str, nodes: Indices, axis: Array, angle: History, origin: Array) -> Support:
+    def motion(X: Array, instant: Instant) -> Array:
+        turned, sideways = instant.of(angle), np.cross(axis, X - origin)
+        return np.sin(turned) * sideways + (1 - np.cos(turned)) * np.cross(axis, sideways)
+
+    return Support(name, nodes, range(3), motion, [angle])
+
+
+def direction(axis: str | Sequence[float]) -> Array:
+    """A unit vector, from "x", "y", "z" or three numbers."""
+    if isinstance(axis, str):
+        vector = np.array([float(axis.lower() == name) for name in AXES])
+    else:
+        vector = np.array(axis, dtype=float)
+    if vector.shape != (3,) or not 0 < np.linalg.norm(vector) < np.inf:
+        raise InputError(f"an axis is 'x', 'y', 'z' or three numbers, not {axis!r}")
+    return vector / np.linalg.norm(vector)
+
+
+class Supports:
+    """All of them. Where two hold the same component of a node, the later one has it."""
+
+    def __init__(self, V: dolfinx.fem.FunctionSpace) -> None:
+        self._V, self._comm = V, V.mesh.comm
+        self.X = V.tabulate_dof_coordinates()[: V.dofmap.index_map.size_local]
+        self.all: list[Support] = []
+        self._holder = np.full(self.X.shape, -1)
+
+    def add(self, support: Support) -> None:
+        self._holder[np.ix_(support.nodes, support.components)] = len(self.all)
+        self.all.append(support)
+
+    @property
+    def held(self) -> Indices:
+        """The entries of this rank's displacements that are prescribed."""
+        return np.flatnonzero(self._holder >= 0).astype(np.int32)
+
+    def nodes_on(self, facets: Indices) -> Indices:
+        """This rank's own nodes on facets, including those of facets that only others see."""
+        self._V.mesh.topology.create_connectivity(2, 3)
+        nodes = dolfinx.fem.locate_dofs_topological(self._V, 2, facets)
+        return nodes[nodes < len(self.X)]
+
+    def node_near(self, point: Sequence[float]) -> Indices:
+        """The nearest node, on the rank that owns it. Ties go the same way on any partition."""
+        keys = np.c_[np.linalg.norm(self.X - point, axis=1), self.X].round(9)
+        best = min(self._comm.allgather(min(keys.tolist(), default=[np.inf] * 4)))
+        return np.flatnonzero((keys == best).all(axis=1)).astype(np.int32)
+
+    def normal_axis(self, name: str, nodes: Indices) -> int:
+        """The axis to which a flat boundary is perpendicular."""
+        low, high = bounds(self._comm, self.X[nodes])
+        flat = np.flatnonzero(high - low <= FLAT * (high - low).max())
+        if len(flat) != 1:
+            raise InputError(f"the symmetry plane '{name}' must be flat, and normal to x, y or z")
+        return int(flat[0])
+
+    def impose(self, x: Array, instant: Instant) -> None:
+        """Write the prescribed values into a vector of unknowns."""
+        u = x[: self.X.size].reshape(-1, 3)
+        for support in self.all:
+            moved = support.motion(self.X[support.nodes], instant)
+            u[np.ix_(support.nodes, support.components)] = moved[:, support.components]
+
+    def reactions(self, x: Array, residual: Array) -> dict[str, float]:
+        """The force and moment that each named boundary applies to the body."""
+        places = self.X + x[: self.X.size].reshape(-1, 3)
+        forces = residual[: self.X.size].reshape(-1, 3)
+        columns: dict[str, float] = {}
+        for name in dict.fromkeys(support.name for support in self.all if support.name):
+            own = [n for n, support in enumerate(self.all) if support.name == name]
+            nodes = np.unique(np.concatenate([self.all[n].nodes for n in own]))
+            taken = forces[nodes] * np.isin(self._holder[nodes], own)
+            columns |= resultants(self._comm, name, places[nodes], taken)
+        return columns

@@ -1,0 +1,24 @@
+"""Everything that a simulation was told, for the solver and the results to read."""
+
+from dataclasses import dataclass, field
+
+from ..parts.part import Part
+from .element.taylor_hood import TaylorHood
+from .element.unknowns import Unknowns
+from .loads.base import Load
+from .loads.supports import Supports
+from .probes import Probe
+from .quadrature.material import MaterialPoints
+from .solver.step_size import Stepping
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    part: Part
+    points: MaterialPoints
+    element: TaylorHood
+    unknowns: Unknowns
+    stepping: Stepping
+    supports: Supports
+    loads: list[Load] = field(default_factory=list)
+    probes: list[Probe] = field(default_factory=list)

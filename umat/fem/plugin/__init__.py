@@ -1,0 +1,1 @@
+"""The material as terms for users' own DOLFINx forms."""

@@ -1,0 +1,59 @@
+"""Values at quadrature points, as Functions that a viewer can show."""
+
+from functools import cached_property
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from ...arrays import Array
+from ...jit.rowwise import rowwise
+from ...maths import sqrt
+from ...update.tensors import determinant
+from .material import MaterialPoints
+from .rule import assign_by_cell
+
+
+class Fields:
+    """Each field is the least-squares linear fit to the points of each cell."""
+
+    def __init__(self, points: MaterialPoints) -> None:
+        self._points, self._rule = points, points.rule
+        self._functions: dict[str, dolfinx.fem.Function] = {}
+
+    def __call__(self, pressure: Array) -> dict[str, dolfinx.fem.Function]:
+        """The committed state's fields. Each call refills the same Functions."""
+        points, now = self._points, self._points.committed
+        stress, von_mises = np.hsplit(_cauchy(now.F, now.stress, pressure), [9])
+        self._fill("stress", stress, (3, 3))
+        self._fill("von_mises", von_mises, least=0)
+        self._fill("dissipation", now.dissipated, least=0)
+        for name in dict.fromkeys(name for group in points.groups for name in group.Z):
+            if name not in self._functions:
+                self._fill(name, points.merged([g.Z.get(name, np.nan) for g in points.groups]))
+        return dict(self._functions)
+
+    @cached_property
+    def _projection(self) -> Array:
+        element = dolfinx.fem.functionspace(self._rule.mesh, ("DG", 1)).element.basix_element
+        roots = np.sqrt(self._rule.weights)
+        basis = element.tabulate(0, self._rule.points)[0, :, :, 0]
+        return np.linalg.pinv(roots[:, None] * basis) * roots
+
+    def _fill(
+        self, name: str, values: Array, shape: tuple[int, ...] = (), least: float = -np.inf
+    ) -> None:
+        if name not in self._functions:
+            space = dolfinx.fem.functionspace(self._rule.mesh, ("DG", 1, shape or None))
+            self._functions[name] = dolfinx.fem.Function(space, name=name)
+        nodal = self._projection @ values.reshape(*self._rule.shape, int(np.prod(shape)))
+        assign_by_cell(self._functions[name], np.maximum(nodal, least))
+
+
+@rowwise
+def _cauchy(F: list[Any], P: list[Any], p: list[Any]) -> list[Any]:
+    """The Cauchy stress, and then its von Mises equivalent."""
+    J, rows = determinant(F), (0, 3, 6)
+    deviator = [sum(P[i + k] * F[j + k] for k in range(3)) / J for i in rows for j in rows]
+    stress = [s - p[0] * float(n % 4 == 0) for n, s in enumerate(deviator)]
+    return [*stress, sqrt(1.5 * sum(s * s for s in deviator))]

@@ -1,0 +1,192 @@
+"""The material at the quadrature points of a mesh, with its committed state."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ...arrays import Array, Indices
+from ...errors import RangeWarning, SolveError
+from ...jit.rowwise import rowwise
+from ...laws.parameters import bind
+from ...materials.material import Range, Values
+from ...materials.storage import load_material
+from ...parallel import together
+from ...parts.part import Part
+from ...units import STRESS, factor
+from ...update.batch import CAUSES, State, Update
+from ...update.kernel import Status
+from ...update.tensors import Symmetric
+from ...validity import beyond_fit, strain_between
+from .regions import Region, divide
+from .rule import Quadrature
+
+
+class PointError(SolveError):
+    """The material cannot follow a deformation. A smaller step may still succeed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The end of a step, which changes nothing until it is committed."""
+
+    dt: float
+    states: list[State]
+    F: Array
+    stress: Array
+    stored: Array
+    dissipated: Array  # since the start
+
+
+class Group:
+    """The points of one region."""
+
+    def __init__(
+        self, rule: Quadrature, region: Region, cells: Indices, stress_unit: str, extrapolate: bool
+    ) -> None:
+        comm, (all_cells, per_cell) = rule.comm, rule.shape
+        with together(comm):
+            self.material = material = load_material(region.material)
+        self.bulk_modulus = region.bulk_modulus
+        self.size = len(cells) * per_cell
+        # A slice makes views, so a part of one material copies nothing.
+        rows = (cells[:, None] * per_cell + np.arange(per_cell)).ravel()
+        self.rows: Any = slice(None) if len(cells) == all_cells else rows
+        given = material.named(region.composition)
+        self.Z: Values = {name: rule.sample(field, cells) for name, field in given.items()}
+        ranges = self._checked_ranges(comm, extrapolate)
+        with together(comm):
+            self.update = Update(material, ranges=ranges, stress_unit=stress_unit, extrapolate=True)
+            self.prepared = self.update.prepare(self.Z, self.size)
+        self.state = self.update.at_rest(self.size)
+        self.peaks = np.array([3.0, 0.0])  # of I1 and of the strain rate
+
+        unit = factor(STRESS, material.stress_unit, stress_unit)
+        energies = [material.equilibrium, *(branch.energy for branch in material.branches)]
+        moduli = [unit * bind(energy, self.Z).alpha(np.full(self.size, 3.0)) for energy in energies]
+        self.modulus = np.sqrt(moduli[0] * sum(moduli))  # between relaxed and instantaneous
+
+    def _checked_ranges(self, comm: MPI.Comm, extrapolate: bool) -> dict[str, Range]:
+        """The range of each descriptor over all ranks, so that all build the same tables."""
+        with together(comm):
+            self.material.composition(self.Z, extrapolate=True)
+        ranges = {
+            name: (
+                comm.allreduce(float(values.min(initial=np.inf)), MPI.MIN),
+                comm.allreduce(float(values.max(initial=-np.inf)), MPI.MAX),
+            )
+            for name, values in self.Z.items()
+        }
+        self.extremes = self.material.composition(ranges, extrapolate=extrapolate)
+        if (outside := self.material.outside(self.extremes)) and comm.rank == 0:
+            warnings.warn(outside, RangeWarning, stacklevel=5)
+        return {n: (a, b if b - a > 1e-9 * abs(a) else a) for n, (a, b) in ranges.items()}
+
+
+class MaterialPoints:
+    """Every region's points. Arrays have a row for each point, cell after cell."""
+
+    def __init__(
+        self, part: Part, rule: Quadrature, regions: list[Region], unit: str, extrapolate: bool
+    ) -> None:
+        self.rule, self.size, self.stress_unit = rule, rule.volumes.size, unit
+        self.groups = [
+            Group(rule, region, cells, unit, extrapolate)
+            for region, cells in zip(regions, divide(part, rule, regions))
+        ]
+        self.modulus = self.merged([group.modulus for group in self.groups])
+        self.committed = self.trial(np.tile(np.eye(3), (self.size, 1, 1)), 0.0)
+
+    def linearise(self, F: Array, dt: float, tangent: Array) -> Array:
+        """The stress at the end of a step. Its derivative is written to `tangent`."""
+        stresses, statuses = [], []
+        for group in self.groups:
+            stress, slopes = np.empty((group.size, 3, 3)), tangent[group.rows]
+            arguments = group.state, F[group.rows], dt, group.prepared, stress, slopes
+            statuses.append(group.update.linearise(*arguments))
+            stresses.append(stress)
+            if not isinstance(group.rows, slice):
+                tangent[group.rows] = slopes
+        self._check(self.merged(statuses))
+        return self.merged(stresses)
+
+    def trial(self, F: Array, dt: float) -> Trial:
+        """The end of a step in full."""
+        results = [g.update.attempt(g.state, F[g.rows], dt, g.prepared) for g in self.groups]
+        self._check(self.merged([status for _, status in results]))
+        responses = [response for response, _ in results]
+        states = [response.state for response in responses]
+        stress = self.merged([response.stress for response in responses])
+        stored = self.merged([_row_sums(response.stored) for response in responses])
+        lost = self.merged([_row_sums(state.dissipated) for state in states])
+        return Trial(dt, states, F, stress, stored, lost)
+
+    def commit(self, trial: Trial) -> None:
+        for group, state in zip(self.groups, trial.states):
+            if group.material.fitted and group.size:
+                I1, strain = _extent(group.state.C, state.C).T
+                rate = strain.max() / trial.dt if trial.dt else 0.0
+                group.peaks = np.maximum(group.peaks, [I1.max(), rate])
+            group.state = state
+        self.committed = trial
+
+    def peaks(self) -> Array:
+        """Each group's largest I1 and strain rate so far, over all ranks."""
+        peaks = np.array([group.peaks for group in self.groups])
+        self.rule.comm.Allreduce(MPI.IN_PLACE, peaks, MPI.MAX)
+        return peaks
+
+    def warnings(self) -> list[str]:
+        """Sentences on where the run has left the ranges of its materials."""
+        sentences = []
+        for group, (I1, rate) in zip(self.groups, self.peaks()):
+            sentences += [group.material.outside(group.extremes)]
+            sentences += beyond_fit(group.material, I1, rate)
+        return list(dict.fromkeys(filter(None, sentences)))
+
+    def save(self) -> Array:
+        """The state, with a row for each cell: C, Cv and the dissipation of each of its points."""
+        widest = max(len(group.material.branches) for group in self.groups)
+        rows = np.zeros((self.size, 6 + 7 * widest))
+        for group in self.groups:
+            C, Cv, lost = group.state.C, group.state.Cv, group.state.dissipated
+            columns = np.c_[C, Cv.reshape(len(C), 6 * lost.shape[1]), lost]
+            rows[group.rows, : columns.shape[1]] = columns
+        return rows.reshape(self.rule.shape[0], self.rule.shape[1] * rows.shape[1])
+
+    def restore(self, saved: Array, peaks: Array) -> None:
+        rows = saved.reshape(self.size, saved.shape[1] // self.rule.shape[1])
+        for group, own_peaks in zip(self.groups, peaks):
+            branches = len(group.material.branches)
+            C, Cv, lost, _ = np.hsplit(rows[group.rows], [6, 6 + 6 * branches, 6 + 7 * branches])
+            group.state = State(C.copy(), Cv.reshape(len(C), branches, 6).copy(), lost.copy())
+            group.peaks = own_peaks
+
+    def merged(self, values: Sequence[Any]) -> Array:
+        """One array from a value, or an array of rows, for each group."""
+        if len(values) == 1 and np.ndim(values[0]):
+            return values[0]
+        whole = np.empty((self.size, *np.shape(values[0])[1:]))
+        for group, rows in zip(self.groups, values):
+            whole[group.rows] = rows
+        return whole
+
+    def _check(self, status: Array) -> None:
+        comm = self.rule.comm
+        if worst := comm.allreduce(status.max(initial=0), MPI.MAX):
+            places = self.rule.x.reshape(-1, 3)[status == worst].round(9).tolist()
+            x, y, z = min(comm.allgather(min(places, default=[np.inf] * 3)))
+            raise PointError(f"{CAUSES[Status(int(worst))]}, near ({x:.4g}, {y:.4g}, {z:.4g})")
+
+
+@rowwise
+def _extent(before: list[Any], after: list[Any]) -> list[Any]:
+    return [Symmetric(*after).trace(), strain_between(Symmetric(*before), Symmetric(*after))]
+
+
+def _row_sums(array: Array) -> Array:
+    return array @ np.ones(array.shape[1])  # many times faster than summing over a short axis

@@ -1,0 +1,104 @@
+"""The one quadrature rule at which the material lives."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+from mpi4py import MPI
+
+import basix
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from ...arrays import Array, Indices
+from ...errors import InputError
+from ...parallel import together
+from ..backend.forms import jit_options
+
+
+class Quadrature:
+    """Points and weights in this rank's own cells. Arrays have the shape (cells, points, ...).
+
+    The default degree is 2 on straight tetrahedra (4 points), and 4 on curved ones (14) and on
+    hexahedra (27): the least at which quadratic elements reproduce a uniform stress.
+    """
+
+    def __init__(self, mesh: dolfinx.mesh.Mesh, degree: int | None = None) -> None:
+        self.mesh, self.comm, self.cell = mesh, mesh.comm, mesh.basix_cell()
+        if self.cell not in (basix.CellType.tetrahedron, basix.CellType.hexahedron):
+            raise InputError(f"the mesh must be of tetrahedra or hexahedra, not {self.cell.name}s")
+        if np.dtype(dolfinx.default_scalar_type) != np.float64:
+            raise InputError("this needs a build of DOLFINx for real numbers in double precision")
+        straight = mesh.ufl_domain().is_piecewise_linear_simplex_domain()
+        self.degree = degree or (2 if straight else 4)
+        self.points, self.weights = basix.make_quadrature(self.cell, self.degree)
+        self.dx = ufl.Measure("dx", mesh, metadata={"quadrature_degree": self.degree})
+        self.cells = np.arange(mesh.topology.index_map(3).size_local, dtype=np.int32)
+        self.shape = len(self.cells), len(self.weights)
+
+        parts = (
+            ufl.SpatialCoordinate(mesh),
+            ufl.JacobianDeterminant(mesh),
+            ufl.JacobianInverse(mesh),
+        )
+        listed = [part[index] for part in parts for index in np.ndindex(part.ufl_shape)]
+        geometry = self.evaluator(ufl.as_vector(listed))()
+        x, determinant, inverse = np.split(geometry, [3, 4], axis=2)
+        self.x, self.inverse_jacobian = x.copy(), inverse.copy()
+        self.volumes = np.abs(determinant[..., 0]) * self.weights
+
+    def evaluator(self, expression: Any) -> Callable[[], Array]:
+        """A function that gives the current values of a UFL expression. Making it is collective."""
+        with jit_options(self.comm) as options:
+            compiled = dolfinx.fem.Expression(
+                expression, self.points, comm=self.comm, jit_options=options
+            )
+        return lambda: compiled.eval(self.mesh, self.cells)
+
+    def sample(self, field: Any, cells: Indices | slice) -> Array:
+        """A number, callable of x, UFL expression or Function, at the points of some cells."""
+        x = self.x[cells].reshape(-1, 3).T.copy()
+        if isinstance(field, ufl.core.expr.Expr):
+            if field.ufl_shape:
+                raise InputError(f"a composition is a scalar, not of shape {field.ufl_shape}")
+            return self.evaluator(field)()[cells].ravel()
+        with together(self.comm):
+            if not callable(field) and not isinstance(field, Real):
+                raise InputError(
+                    "a composition is a number, a function of x, a UFL expression or a Function, "
+                    f"not {field!r:.60}"
+                )
+            values = np.asarray(field(x) if callable(field) else field, dtype=float)
+            if values.shape not in ((), x.shape[1:]):
+                raise InputError("a composition must give one value for each column of x")
+        return np.broadcast_to(values, x.shape[1:])
+
+    def function(self, name: str, shape: tuple[int, ...] = ()) -> dolfinx.fem.Function:
+        """A Function with a value at each point."""
+        element = basix.ufl.quadrature_element(self.cell, value_shape=shape, degree=self.degree)
+        return dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, element), name=name)
+
+    def integral(self, values: Any) -> float:
+        """Over the whole mesh, of one value at each point."""
+        return self.comm.allreduce(float(self.volumes.ravel() @ np.ravel(values)), MPI.SUM)
+
+
+def by_cell(function: dolfinx.fem.Function) -> Array:
+    """A Function's coefficients, with a row for each of this rank's own cells."""
+    space = function.function_space
+    dofs, width = _owned_dofs(space), space.dofmap.bs
+    return function.x.array.reshape(-1, width)[dofs].reshape(len(dofs), dofs.shape[1] * width)
+
+
+def assign_by_cell(function: dolfinx.fem.Function, values: Array) -> None:
+    """The inverse of `by_cell`. Collective, since it refreshes the ghosts."""
+    space = function.function_space
+    dofs, width = _owned_dofs(space), space.dofmap.bs
+    function.x.array.reshape(-1, width)[dofs] = np.reshape(values, (*dofs.shape, width))
+    function.x.scatter_forward()
+
+
+def _owned_dofs(space: dolfinx.fem.FunctionSpace) -> Indices:
+    return space.dofmap.list[: space.mesh.topology.index_map(3).size_local]

@@ -1,0 +1,41 @@
+"""The direct solver: sparse factors of an older Jacobian, as a preconditioner."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from .blocks import Blocks
+from .equilibrium import Equilibrium
+
+
+class Factors:
+    """A sparse direct factorisation."""
+
+    def __init__(self, equations: Equilibrium, unknowns: int) -> None:
+        self._equations, self._blocks = equations, Blocks(equations)
+        self._matrix: PETSc.Mat | None = None
+        symmetric = all(load.symmetric for load in equations.loads)
+        self.options: dict[str, Any] = {
+            "pc_type": "cholesky" if symmetric else "lu",
+            "pc_factor_mat_solver_type": "mumps",
+            "mat_mumps_icntl_14": 60,  # spare room, for the pivoting of a saddle point
+        }
+        # Measured on solid blocks, whose factors grow faster than their substitutions.
+        self.cost = 8 + 0.17 * np.sqrt(unknowns)
+        self.patience = int(self.cost)
+
+    def assemble(self) -> PETSc.Mat:
+        blocks = self._blocks
+        blocks.assemble(self._equations.linearisation)
+        transpose = blocks.G.transpose(PETSc.Mat())
+        nest = PETSc.Mat().createNest(
+            [[blocks.K, blocks.G], [transpose, blocks.M]], comm=blocks.K.comm
+        )
+        self._matrix = nest.convert("aij", self._matrix or PETSc.Mat())
+        nest.destroy()
+        transpose.destroy()
+        return self._matrix
+
+    def configure(self, pc: PETSc.PC) -> None:
+        pass

@@ -1,0 +1,109 @@
+"""Krylov solves with the exact Jacobian, and a preconditioner that serves over many of them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...arrays import Array
+from .direct import Factors
+from .equilibrium import Equilibrium
+from .multigrid import FieldSplit
+from .preconditioner import Ageing, Preconditioner
+from .statistics import Statistics
+
+SOLVERS: dict[str, Callable[[Equilibrium, int], Preconditioner]] = {
+    "direct": Factors,
+    "iterative": FieldSplit,
+}
+# In unknowns: up to which factorising is the faster way, and up to which it is worth its memory.
+DIRECT_FIRST, DIRECT_AS_FALLBACK = 80_000, 400_000
+OPTIONS = {"ksp_type": "fgmres", "ksp_gmres_restart": 100}
+
+
+def choose_solvers(solver: str, unknowns: int) -> list[str]:
+    """The one to start with, and any to fall back on."""
+    if solver != "auto":
+        return [solver]
+    if unknowns <= DIRECT_FIRST:
+        return ["direct"]
+    return ["iterative", "direct"] if unknowns <= DIRECT_AS_FALLBACK else ["iterative"]
+
+
+class Stalled(Exception):
+    """A new preconditioner did not bring a solve to its goal, and there is another to try."""
+
+
+class LinearSolver:
+    """Drives a KSP, for the Jacobian at the equations' last linearisation."""
+
+    def __init__(
+        self,
+        ksp: PETSc.KSP,
+        equations: Equilibrium,
+        given: Mapping[str, Any],
+        statistics: Statistics,
+        replaceable: bool,
+    ) -> None:
+        """`given` are the user's options, and `statistics.solver` names the preconditioner."""
+        self._ksp, self._given, self._statistics = ksp, given, statistics
+        self._replaceable = replaceable
+        self._preconditioner = SOLVERS[statistics.solver](equations, statistics.unknowns)
+        self.options = OPTIONS | self._preconditioner.options
+        self._ageing: Ageing | None = None
+        self._right, self._solution = equations.unknowns.vector(), equations.unknowns.vector()
+        sizes = self._right.getSizes()
+        self._jacobian = PETSc.Mat().createPython((sizes, sizes), equations, comm=equations.comm)
+
+    def solve(self, right: Array, reduction: float) -> Array:
+        """The solution, to a `reduction` of the residual if a new preconditioner can reach that."""
+        self._right.array_w[:] = right
+        for _ in range(2):
+            self.prepare()
+            self.aim(reduction)
+            self._ksp.solve(self._right, self._solution)
+            self.account()
+            if self.gave_up():
+                raise Stalled
+            if self._ksp.getConvergedReason() > 0:
+                break
+        return self._solution.array_r.copy()
+
+    def prepare(self) -> None:
+        """Build the preconditioner, if there is none or its time has come."""
+        if self._ageing and not self._ageing.due:
+            return
+        self._ksp.setOperators(self._jacobian, self._preconditioner.assemble())
+        if self._ageing is None:
+            self._ksp.setConvergenceHistory(1000, reset=True)
+            self._preconditioner.configure(self._ksp.getPC())
+        self._ageing = Ageing(self._preconditioner.cost)
+        self._statistics.preconditioner_builds += 1
+        self._ksp.setUp()
+
+    def retire(self) -> None:
+        """Have the next solve build a new preconditioner."""
+        if self._ageing:
+            self._ageing.due = True
+
+    def aim(self, reduction: float) -> None:
+        self._ksp.setTolerances(
+            rtol=None if "ksp_rtol" in self._given else reduction,
+            max_it=None if "ksp_max_it" in self._given else self._preconditioner.patience,
+        )
+
+    def account(self) -> None:
+        """Count the last solve against the preconditioner."""
+        ksp, ageing = self._ksp, self._ageing
+        assert ageing is not None
+        iterations, norms = ksp.getIterationNumber(), ksp.getConvergenceHistory()
+        self._statistics.krylov_iterations += iterations
+        digits = np.log10(norms[0] / norms[-1]) if len(norms) and norms[-1] > 0 else 0.0
+        # Without Krylov iterations, nothing would make up for an old preconditioner.
+        spent = ksp.getConvergedReason() < 0 or ksp.getType() == "preonly"
+        ageing.record(iterations, digits, spent)
+
+    def gave_up(self) -> bool:
+        assert self._ageing is not None
+        return self._ksp.getConvergedReason() < 0 and self._ageing.solves <= 1 and self._replaceable

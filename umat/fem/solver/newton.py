@@ -1,0 +1,178 @@
+"""Inexact Newton iterations through PETSc's SNES. The Jacobian is exact, but never assembled."""
+
+import weakref
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...arrays import Array
+from ...errors import InputError, SolveError
+from ..backend.petsc import Options, describe_reason
+from ..loads.base import Instant
+from ..quadrature.material import PointError
+from .equilibrium import Equilibrium, Iterate
+from .linear import LinearSolver, Stalled
+from .statistics import Statistics
+
+OPTIONS = {
+    "snes_rtol": 1e-7,
+    "snes_stol": 0,  # or a line search that fails at once counts as a step small enough to stop
+    "snes_max_it": 30,
+    "snes_max_linear_solve_fail": 1000,  # a stalled solve still gives a useful direction
+}
+ROUNDING = 1e-13  # a strain that is lost in the rounding of the residual
+
+# Moving the supports alone would crush the cells beside them, so the body is carried with them.
+SUPPORTS_MISSED = 0.01  # of their motion: how far a guess may miss them without that
+CARRYING = 1e-3  # the reduction of that linear solve, whose result is only a guess
+
+FULL_STEPS = 6  # iterations before a line search may take over
+CYCLING = 0.8  # of the best of three earlier residuals: no better than this is no progress
+CONTACT_LEAPS = 20  # iterations in which the residual may leap, as it does when a contact closes
+BLOW_UP = 1e4  # times the first residual: an iteration does not come back from there
+SMALL_START = 1e-3  # a strain, whose residual stands in for a smaller first one in that test
+
+TANGENT_KEPT = 0.01  # an iteration that gains this much shows the tangent to be good for another
+# A linear solve goes no further than the goal, nor than the nonlinearity lets the residual fall.
+GOAL_MARGIN = 0.5
+FORCING, LOOSEST = 0.1, 0.01  # times the relative residual, and the most
+
+Reason = PETSc.SNES.ConvergedReason
+
+
+class Newton:
+    """Solves until the residual is `snes_rtol` of the forces on the body, reactions included."""
+
+    def __init__(
+        self,
+        equations: Equilibrium,
+        solvers: Sequence[str],
+        options: Mapping[str, Any],
+        statistics: Statistics,
+    ) -> None:
+        """`solvers` are the one to start with, and any to fall back on."""
+        self._equations, self._unknowns = equations, equations.unknowns
+        self._solvers, self._statistics = list(solvers), statistics
+        self._given, self._database = dict(options), Options()
+        self._instant = Instant(0.0, 0.0)
+        self._smooth = all(load.smooth for load in equations.loads)
+        self._x, self._residual = self._unknowns.vector(), self._unknowns.vector()
+        self._take_next_solver()
+
+    def solve(self, guess: Array, start: Array, instant: Instant, dt: float) -> Iterate:
+        """The converged end of a step from `start`. Raises `SolveError` otherwise."""
+        return self.with_solver(lambda linear: self._solve(guess, start, instant, dt))
+
+    def with_solver[T](self, task: Callable[[LinearSolver], T]) -> T:
+        """Run a task under PETSc's options, and again with the next solver if one stalls."""
+        while True:
+            try:
+                with self._database.applied(self._options):
+                    return task(self._linear)
+            except Stalled:
+                self._snes.destroy()
+                self._take_next_solver()
+
+    def _take_next_solver(self) -> None:
+        equations, statistics = self._equations, self._statistics
+        statistics.solver = self._solvers.pop(0)
+        self._snes = snes = PETSc.SNES().create(equations.comm)
+        snes.setOptionsPrefix(self._database.prefix)
+        replaceable = bool(self._solvers)
+        self._linear = LinearSolver(snes.getKSP(), equations, self._given, statistics, replaceable)
+        self._options = OPTIONS | self._linear.options | self._given
+        # Python cannot see a cycle that runs through PETSc, and would never free the simulation.
+        self._weak = weakref.proxy(self)
+        snes.setFunction(partial(Newton._function, self._weak), self._residual)
+        snes.setConvergenceTest(partial(Newton._converged, self._weak))
+        try:
+            with self._database.applied(self._options):
+                snes.setFromOptions()
+        except PETSc.Error as error:
+            detail = [line for line in str(error).splitlines() if line.strip()][-1]
+            raise InputError(f"PETSc refuses the options {self._given}: {detail}") from None
+        PETSc.garbage_cleanup(equations.comm)  # in parallel, what Python has dropped waits for this
+
+    def _solve(self, guess: Array, start: Array, instant: Instant, dt: float) -> Iterate:
+        equations, snes, norm = self._equations, self._snes, self._unknowns.norm
+        equations.begin(instant, dt)
+        if not self._smooth and instant < self._instant:
+            self._linear.retire()  # it knows the contacts of a step that was given up
+        self._instant, self._cause = instant, ""
+        x = self._imposed(guess)
+        if norm(x - guess) > SUPPORTS_MISSED * norm((x - start)[equations.held]):
+            x = self._carried_along(guess, x - guess)
+        self._last = self._linearised = equations.linearise(x)
+        self._norms: list[float] = []
+        self._linear.prepare()
+        snes.setJacobian(partial(Newton._linearise, self._weak), *snes.getKSP().getOperators())
+        self._x.array_w[:] = x
+        for kind in ("basic", "bt"):
+            if "snes_linesearch_type" not in self._given:
+                snes.getLineSearch().setType(kind)
+            snes.solve(None, self._x)
+            if (reason := snes.getConvergedReason()) > 0:
+                return self._last if self._last.trial else equations.evaluate(self._last.x)
+            if self._linear.gave_up():
+                raise Stalled
+            if reason != Reason.DIVERGED_LOCAL_MIN:
+                break
+        raise SolveError(self._cause or describe_reason(reason))
+
+    def _imposed(self, x: Array) -> Array:
+        x = x.copy()
+        self._equations.supports.impose(x, self._instant)
+        return x
+
+    def _carried_along(self, x: Array, shift: Array) -> Array:
+        equations = self._equations
+        residual = equations.linearise(x).residual + equations.action(shift)
+        return self._imposed(x - self._linear.solve(equations.free(residual), CARRYING))
+
+    def _function(self, snes: PETSc.SNES, x: PETSc.Vec, residual: PETSc.Vec) -> None:
+        imposed = self._imposed(x.array_r)
+        try:
+            if self._equations.comm.allreduce(int(not np.array_equal(imposed, self._last.x))):
+                self._last = self._equations.evaluate(imposed)
+            residual.array_w[:] = self._equations.free(self._last.residual)
+        except PointError as error:
+            self._cause = str(error)
+            residual.set(np.inf)
+
+    def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
+        unknowns, (_, _, norm) = self._unknowns, norms
+        if iteration:
+            self._statistics.newton_iterations += 1
+            self._linear.account()
+        if iteration or not self._norms:
+            self._norms.append(norm)
+        rtol, atol, _, most = snes.getTolerances()
+        self._forces = unknowns.norm(self._last.internal[: unknowns.split])
+        noise = sum(load.rounding for load in self._equations.loads)
+        self._goal = max(rtol * self._forces, atol, ROUNDING * unknowns.force_scale + noise)
+        if norm <= self._goal:
+            return Reason.CONVERGED_FNORM_RELATIVE
+        if iteration and self._linear.gave_up():
+            return Reason.DIVERGED_LINEAR_SOLVE
+        if len(self._norms) > most:
+            return Reason.DIVERGED_MAX_IT
+        if not self._smooth and len(self._norms) < CONTACT_LEAPS and np.isfinite(norm):
+            return Reason.ITERATING
+        if not norm < BLOW_UP * max(self._norms[0], SMALL_START * unknowns.force_scale):
+            return Reason.DIVERGED_DTOL
+        cycling = len(self._norms) > FULL_STEPS and norm > CYCLING * min(self._norms[-4:-1])
+        if cycling and snes.getLineSearch().getType() != "bt" and iteration >= FULL_STEPS:
+            return Reason.DIVERGED_LOCAL_MIN  # `solve` goes on, with a line search
+        return Reason.ITERATING
+
+    def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
+        norm, before = self._norms[-1], self._norms[-2:][0]
+        still_good = self._smooth and norm <= TANGENT_KEPT * before
+        if self._last.x is not self._linearised.x and not still_good:
+            self._linearised = self._equations.linearise(self._last.x)
+        self._linear.prepare()
+        useful = min(LOOSEST, FORCING * norm / max(self._forces, norm))
+        self._linear.aim(max(GOAL_MARGIN * self._goal / norm, useful))

@@ -1,0 +1,37 @@
+"""What a preconditioner is, and for how long an old one pays."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from petsc4py import PETSc
+
+FADING = 0.6  # the weight that the recent cost keeps from one solve to the next
+
+
+class Preconditioner(Protocol):
+    options: dict[str, Any]
+    cost: float  # of building it, in Krylov iterations
+    patience: int  # iterations after which a solve counts as stalled
+
+    def assemble(self) -> PETSc.Mat:
+        """The matrix to build it from, at the equations' last linearisation."""
+
+    def configure(self, pc: PETSc.PC) -> None:
+        """What options cannot say."""
+
+
+class Ageing:
+    """Says to rebuild once a digit costs more iterations than it has on average, build included.
+
+    It counts iterations rather than seconds, so that a run repeats exactly.
+    """
+
+    def __init__(self, cost: float) -> None:
+        self._total, self._recent = np.array([cost, 0.0]), np.zeros(2)
+        self.solves, self.due = 0, False
+
+    def record(self, iterations: int, digits: float, spent: bool) -> None:
+        self._total += iterations, digits
+        self._recent = FADING * self._recent + (iterations, digits)
+        self.solves += 1
+        self.due = spent or self._recent[0] * self._total[1] > self._total[0] * self._recent[1]
