@@ -16,6 +16,10 @@ class InputError(UmatError, ValueError):
     exit_status = 2
 
 
+class Untraceable(InputError, TypeError):
+    """A law does something that cannot be compiled."""
+
+
 class SolveError(UmatError, RuntimeError):
     """The input was acceptable, but the computation failed."""
 

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .symbol import Symbol, equals
+from .symbol import Symbol, equals, plain
 
 
 class Dual(Symbol):
     """A value, and its partial derivatives with respect to a few chosen variables."""
 
     def __init__(self, value: Any, partials: Sequence[Any]) -> None:
-        self.value = value
+        self.value = plain(value)
         self.partials = partials
 
     def _then(self, value: Any, slope: Any) -> "Dual":
-        return Dual(value, [slope * partial for partial in self.partials])
+        return Dual(value, [plain(slope) * partial for partial in self.partials])
 
     def __add__(self, other: Any) -> "Dual":
         if not isinstance(other, Dual):
@@ -37,7 +37,7 @@ class Dual(Symbol):
         return Dual(-self.value, [-partial for partial in self.partials])
 
     def __sub__(self, other: Any) -> "Dual":
-        return self + -other
+        return self + (0 - other)
 
     def __rsub__(self, other: Any) -> "Dual":
         return -self + other
@@ -65,12 +65,36 @@ class Dual(Symbol):
     def __ge__(self, other: Any) -> Any:
         return self.value >= value_of(other)
 
+    def __eq__(self, other: Any) -> Any:
+        return self.value == value_of(other)
+
+    def __ne__(self, other: Any) -> Any:
+        return self.value != value_of(other)
+
+    __hash__ = Symbol.__hash__
+
+    # Where a root's slope is infinite, at 0, it is taken as 0. A law meets that at rest, where
+    # I1 - 3 is of second order in the strain, so that 0 gives the limit of the tangent.
+
+    @staticmethod
+    def power(base: Any, exponent: Any) -> "Dual":
+        x, y = value_of(base), value_of(exponent)
+        value, result = x**y, Dual(0.0, [0.0] * directions(base, exponent))
+        if isinstance(base, Dual):
+            result += base._then(0.0, np.where(x == 0, 1.0 * (y == 1), value * y / x))
+        if isinstance(exponent, Dual):
+            result += exponent._then(0.0, value * np.log(np.where(x == 0, 1.0, abs(x))))
+        return Dual(value, result.partials)
+
+    def floor(self) -> Any:
+        return np.floor(self.value)
+
     def __abs__(self) -> "Dual":
         return self._then(abs(self.value), np.where(self.value < 0, -1.0, 1.0))
 
     def sqrt(self) -> "Dual":
         root = np.sqrt(self.value)
-        return self._then(root, 0.5 / root)
+        return self._then(root, np.where(root == 0, 0.0, 0.5 / root))
 
     def exp(self) -> "Dual":
         value = np.exp(self.value)

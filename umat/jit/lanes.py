@@ -2,11 +2,14 @@
 
 import math
 import struct
+from collections.abc import Callable
+from operator import add, eq, ge, gt, le, lt, mul, ne, sub, truediv
 from typing import Any
 
 import numpy as np
 
-from .symbol import Symbol, equals
+from ..errors import Untraceable
+from .symbol import Symbol, equals, plain, refusal
 from .trace import BITS, INTEGERS, VECTOR, WIDTH, emit, intrinsic
 
 # Adding this rounds to a whole number, and leaves it in the low bits of the sum.
@@ -18,11 +21,13 @@ def operand(value: Any) -> str:
     """How LLVM spells a `Lanes`, or a number in every lane."""
     if isinstance(value, Lanes):
         return value.name
+    if isinstance(value, Mask):
+        return operand(value.number())
     return f"splat (double 0x{struct.pack('>d', value).hex()})"
 
 
 def _known(*values: Any) -> bool:
-    return all(isinstance(value, Lanes | int | float | np.number) for value in values)
+    return all(isinstance(plain(value), Lanes | Mask | int | float) for value in values)
 
 
 def _arithmetic(instruction: str, a: Any, b: Any) -> Any:
@@ -45,32 +50,73 @@ def _polynomial(x: Any, coefficients: list[Any]) -> Any:
     return coefficients[0]
 
 
+def _logic(instruction: str) -> Callable[["Mask", Any], "Mask"]:
+    def apply(mask: "Mask", other: Any) -> "Mask":
+        if not isinstance(other := plain(other), Mask | bool):
+            raise Untraceable("& | ^ are for two conditions, each in its own brackets")
+        name = other.name if isinstance(other, Mask) else f"splat (i1 {str(other).lower()})"
+        return Mask(emit(f"{instruction} {BITS} {mask.name}, {name}"))
+
+    return apply
+
+
+def _as_number(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Callable:
+    def apply(mask: "Mask", other: Any) -> Any:
+        if operation in (add, sub) and isinstance(plain(other), Mask | bool):
+            raise Untraceable(
+                "Python and NumPy add conditions differently; use |, or multiply one by 1.0"
+            )
+        return operation(other, mask.number()) if reflected else operation(mask.number(), other)
+
+    return apply
+
+
 class Mask(Symbol):
-    """A condition in each lane."""
+    """A condition in each lane. In arithmetic it counts as 1 or 0."""
 
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def __and__(self, other: "Mask") -> "Mask":
-        return Mask(emit(f"and {BITS} {self.name}, {other.name}"))
+    __and__ = __rand__ = _logic("and")  # type: ignore[assignment]
+    __or__ = __ror__ = _logic("or")  # type: ignore[assignment]
+    __xor__ = __rxor__ = _logic("xor")  # type: ignore[assignment]
+    __add__ = __radd__ = _as_number(add)
+    __mul__ = __rmul__ = _as_number(mul)
+    __sub__, __rsub__ = _as_number(sub), _as_number(sub, reflected=True)
+    __truediv__, __rtruediv__ = _as_number(truediv), _as_number(truediv, reflected=True)
+    __lt__, __le__, __gt__, __ge__, __eq__, __ne__ = map(_as_number, (lt, le, gt, ge, eq, ne))
+    __neg__ = refusal("a condition is negated with ~, not with -")
+    __hash__ = Symbol.__hash__
 
-    def __or__(self, other: "Mask") -> "Mask":
-        return Mask(emit(f"or {BITS} {self.name}, {other.name}"))
+    def __invert__(self) -> "Mask":  # type: ignore[override]
+        return self ^ True
 
-    def __invert__(self) -> "Mask":
-        return Mask(emit(f"xor {BITS} {self.name}, splat (i1 true)"))
+    def __abs__(self) -> "Mask":
+        return self
+
+    def number(self) -> "Lanes":
+        return self.select(self, 1.0, 0.0)
+
+    def truth(self) -> "Mask":
+        return self
 
     def any(self) -> str:
         return intrinsic(f"vector.reduce.or.v{WIDTH}i1", "i1", BITS, self.name)
 
     @staticmethod
+    def power(base: Any, exponent: Any) -> Any:
+        return Lanes.power(base, exponent)
+
+    @staticmethod
     def select(condition: "Mask", a: Any, b: Any) -> Any:
         if not _known(a, b):
             return NotImplemented
-        if operand(a) == operand(b):
+        if isinstance(a, Mask | bool) and isinstance(b, Mask | bool):
+            return (condition & a) | (~condition & b)
+        first, second = operand(a), operand(b)
+        if first == second:
             return a
-        sides = f"{VECTOR} {operand(a)}, {VECTOR} {operand(b)}"
-        return Lanes(emit(f"select {BITS} {condition.name}, {sides}"))
+        return Lanes(emit(f"select {BITS} {condition.name}, {VECTOR} {first}, {VECTOR} {second}"))
 
 
 class Lanes(Symbol):
@@ -94,7 +140,7 @@ class Lanes(Symbol):
         return self if equals(other, 1) else _arithmetic("fmul", self, other)
 
     def __truediv__(self, other: Any) -> Any:
-        if isinstance(other, int | float):
+        if isinstance(other, int | float) and other:
             return self * (1 / other)
         return _arithmetic("fdiv", self, other)
 
@@ -118,6 +164,30 @@ class Lanes(Symbol):
 
     def __ge__(self, other: Any) -> Mask:
         return _compare("oge", self, other)
+
+    def __eq__(self, other: Any) -> Any:
+        return _compare("oeq", self, other)
+
+    def __ne__(self, other: Any) -> Any:
+        return _compare("une", self, other)
+
+    __hash__ = Symbol.__hash__
+
+    @staticmethod
+    def select(condition: "Mask", a: Any, b: Any) -> Any:
+        return Mask.select(condition, a, b)
+
+    @staticmethod
+    def power(base: Any, exponent: Any) -> Any:
+        if not _known(base, exponent):
+            return NotImplemented
+        base, exponent = (x.number() if isinstance(x, Mask) else x for x in (base, exponent))
+        with np.errstate(divide="ignore"):
+            size = np.exp(exponent * np.log(abs(base)))
+        parity = exponent - 2 * np.floor(exponent / 2)
+        sign = np.where(parity == 0, 1.0, np.where(parity == 1, -1.0, math.nan))
+        of_zero = np.where(exponent > 0, 0.0, np.where(exponent == 0, 1.0, math.inf))
+        return np.where(base == 0, of_zero, size * np.where(base < 0, sign, 1.0))
 
     def __abs__(self) -> "Lanes":
         return self._intrinsic("fabs")

@@ -1,11 +1,15 @@
 """What an energy and a flow law are."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
+from traceback import walk_tb
 from typing import Any, ClassVar, dataclass_transform
 
 import numpy as np
 
+from ..errors import Untraceable
 from ..maths import Number
 
 
@@ -76,3 +80,17 @@ class Flow(Law):
     def rate(self, tau: Number, I1v: Number) -> Number:
         """g in 1/s, from tau = |dev(alpha Be)|/sqrt(2), which is never quite 0, and tr Cv."""
         raise NotImplementedError
+
+
+@contextmanager
+def laws_blamed() -> Iterator[None]:
+    """Turn a failure inside a law's own code into one message that names the law and the line."""
+    try:
+        yield
+    except (TypeError, ValueError, ArithmeticError, LookupError, AttributeError) as error:
+        for frame, line in reversed(list(walk_tb(error.__traceback__))):
+            if isinstance(law := frame.f_locals.get("self"), Law):
+                place = f"{frame.f_code.co_filename}: line {line}"
+                method = f"{type(law).__name__}.{frame.f_code.co_name}"
+                raise Untraceable(f"{place}, in {method}: {error}") from None
+        raise

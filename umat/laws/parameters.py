@@ -55,7 +55,11 @@ def networks(law: Law) -> dict[str, Any]:
 
 def bind[L: Law](law: L, Z: Composition) -> L:
     """The law at a composition: its parameters are values, and its networks no longer ask for Z."""
-    values = {name: given(Z) for name, given in parameters(law).items() if callable(given)}
+    # As NumPy's, a plain number behaves in a law as the arrays beside it do, under ~ and ** too.
+    values = {
+        name: given(Z) if callable(given) else np.float64(given) if np.isscalar(given) else given
+        for name, given in parameters(law).items()
+    }
     functions = {name: partial(network, Z) for name, network in networks(law).items()}
     return replace(law, **values, **functions)
 

@@ -11,6 +11,7 @@ from ..jit.dual import components, value_of, variables
 from ..jit.lanes import Lanes
 from ..jit.memory import Address, Block, Index, counting
 from ..jit.trace import WIDTH
+from ..laws.base import laws_blamed
 from ..laws.networks import Learned
 from ..laws.parameters import networks, parameters
 from ..materials.material import Material
@@ -94,7 +95,8 @@ def build(
                 write(at.dissipated, [unit * end.dissipated for end in ends])
                 write(at.substeps, [end.substeps for end in ends])
 
-    return Kernel(body, len(Arrays._fields))
+    with laws_blamed():
+        return Kernel(body, len(Arrays._fields))
 
 
 def _bound(

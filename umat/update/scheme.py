@@ -64,9 +64,14 @@ def turning(a: Symmetric, b: Symmetric) -> Number:
     return (sqrt(aa * bb) - ab) / (aa + bb)
 
 
+def _from_rest(trace: Number) -> Number:
+    """Rounding can leave the trace of a unimodular tensor below 3, where a law's root is NaN."""
+    return maximum(trace, 3.0)
+
+
 def modulus(energy: Energy, I1: Number) -> Number:
     """alpha. A predictor that passes the locking stretch meets a huge one, and is shortened."""
-    return chained(energy.alpha, minimum(I1, NEARLY * energy.locking()))
+    return chained(energy.alpha, minimum(_from_rest(I1), NEARLY * energy.locking()))
 
 
 def relax(Cv: Symmetric, C0: Symmetric, C1: Symmetric, z: Number, I1: Number) -> Symmetric:
@@ -140,7 +145,7 @@ class Integrator:
         return only_where(flows, moving, Spring(I1, 0.0, alpha, 0.0))
 
     def rate(self, I1: Number, strain: Number, alpha: Number, I1v: Number) -> Number:
-        g = chained(self.flow.rate, alpha * strain / math.sqrt(2), I1v)
+        g = chained(self.flow.rate, alpha * strain / math.sqrt(2), _from_rest(I1v))
         return where(g < 0, math.nan, minimum(2 / 3 * I1 * g / strain, 1e60))
 
     def judge(self, start: Spring, end: Spring, turn: Number, h: Number) -> tuple[Number, Number]:
