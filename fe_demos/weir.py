@@ -1,4 +1,4 @@
-"""A plain DOLFINx script that uses the plugin inside its own form: a rubber weir under water.
+"""Your own blocked form in 3D: a rubber weir that creeps under water.
 
 The mesh, the spaces, the boundary conditions, the load and the solver are all DOLFINx's. The load
 is one that the ready solver does not have: a pressure that follows the surface, and grows with
@@ -22,6 +22,8 @@ TIMES = np.r_[0:10:0.5, 10:30:2, 30:121:6]
 LEVELS = 48 * np.minimum(TIMES / 10, 1)  # the water rises for 10 s, and stays
 
 folder = _shell.fresh_folder("weir")
+
+# The displacement and the pressure have a space each, so the problem comes in blocks.
 domain = mesh.create_box(MPI.COMM_WORLD, [[0, 0, 0], [THICKNESS, WIDTH, HEIGHT]], [3, 1, 24])
 V = fem.functionspace(domain, ("Lagrange", 2, (3,)))
 Q = fem.functionspace(domain, ("Lagrange", 1))
@@ -42,29 +44,29 @@ F = ufl.Identity(3) + ufl.grad(u)
 inner_work = ufl.inner(solid.stress(u) - p * ufl.cofac(F), ufl.grad(v)) * solid.dx
 incompressibility = (1 - ufl.det(F)) * q * solid.dx
 
+# The water pushes along the deformed normal, which is cof(F) N by Nanson's formula.
 level = fem.Constant(domain, 0.0)
 wet = mesh.meshtags(domain, 2, np.sort(facets(0, 0)), 1)
 ds = ufl.Measure("ds", domain, 1, {"quadrature_degree": 4}, wet)
 pressure = WATER * ufl.max_value(level - X[2] - u[2], 0)
 water_work = -pressure * ufl.dot(ufl.cofac(F) * ufl.FacetNormal(domain), v) * ds
 
+# The foot is bonded, and the slice cannot leave its two planes.
 sides = np.r_[facets(1, 0), facets(1, WIDTH)]
 bcs = [
     fem.dirichletbc(np.zeros(3), fem.locate_dofs_topological(V, 2, facets(2, 0)), V),
     fem.dirichletbc(0.0, fem.locate_dofs_topological(V.sub(1), 2, sides), V.sub(1)),
 ]
-momentum = inner_work - water_work
-jacobian = [
-    [solid.jacobian(momentum, u), ufl.derivative(momentum, p)],
-    [ufl.derivative(incompressibility, u), None],
-]
+
+# UFL cannot see through the stress, so the Solid takes the derivative, block by block.
+residuals = [inner_work - water_work, incompressibility]
 problem = NonlinearProblem(
-    [momentum, incompressibility],
+    residuals,
     [u, p],
     bcs=bcs,
-    J=jacobian,
+    J=solid.jacobian(residuals, [u, p]),
     petsc_options_prefix="weir_",
-    petsc_options={"snes_atol": 1e-11, "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"},
+    petsc_options={"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"},
 )
 
 crest = ufl.Measure("ds", domain, 1, {}, mesh.meshtags(domain, 2, np.sort(facets(2, HEIGHT)), 1))

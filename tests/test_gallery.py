@@ -34,7 +34,7 @@ def run(script, output, ranks=1):
 
 def test_every_demo_is_listed_and_has_its_place_in_the_docs():
     listing, page = umat("demo", "--list").stdout, (ROOT / "docs" / "gallery.md").read_text()
-    for name in ("joint", "pad", "finger", "barrelling", "weir"):
+    for name in ("joint", "pad", "finger", "barrelling", "weir", "bearing", "bonded"):
         assert f"\n{name} " in f"\n{listing}"
         assert f"umat demo {name}" in page
         assert (ROOT / "docs" / "images" / f"{name}.png").exists()
@@ -92,3 +92,19 @@ def test_the_weir_creeps_alike_on_two_ranks(tmp_path):
     again = python(script, "-o", tmp_path / "1")
     assert again.returncode
     assert "holds a run already" in again.stderr
+
+
+def test_the_bearing_dissipates_the_area_of_its_loop(tmp_path):
+    script = shortened("bearing.py", tmp_path, {"[20, 10]": "[6, 4]"})
+    run(script, tmp_path / "out", ranks=2)
+    found = read_csv(tmp_path / "out" / "history.csv")
+    loop = found["time"] >= 28
+    area = np.trapezoid(found["force"][loop], found["travel"][loop])
+    assert np.ptp(found["dissipated_energy"][loop]) == pytest.approx(area, rel=0.2)
+
+
+def test_the_axisymmetric_cylinder_agrees_with_3d(tmp_path):
+    changes = {"10.0, 1.25": "10.0, 1.7", "0, 40, 21": "0, 20, 11"}
+    found = run(shortened("bonded.py", tmp_path, changes), tmp_path / "out", ranks=2)
+    assert found["force_difference_percent"] < 1
+    assert found["dissipated_mJ"] == pytest.approx(found["dissipated_in_3d_mJ"], rel=0.02)

@@ -71,6 +71,7 @@ def test_sigterm_under_mpirun_and_then_a_full_disk(run, write, tmp_path):
 def test_a_kill_during_compilation_does_not_spoil_the_cache(write, tmp_path):
     script = """
 import os, signal, sys
+from mpi4py import MPI
 import ffcx.compiler, ufl
 from umat.fem.backend.forms import compiled
 from umat.parts import box

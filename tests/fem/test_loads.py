@@ -115,3 +115,14 @@ def test_bonded_compression_neither_locks_nor_checkers(cell):
     (coarse_force, coarse), (fine_force, fine) = (problems.bonded(n, cell) for n in (4, 8))
     assert max(abs(coarse_force), abs(fine_force)) < 0.02
     assert fine < coarse < 0.01
+
+
+def test_supports_given_by_coordinates_report_under_their_names():
+    pulled = Simulation(box((2, 3, 4), (1, 1, 2)), RUBBER)
+    pulled.symmetry("left")
+    pulled.symmetry("front")
+    pulled.symmetry(lambda x: x[2] == 0, name="base")
+    pulled.displace(lambda x: x[2] == 4, z=2, name="grip")
+    found = pulled.run([0])
+    assert found["grip.force_z"] == pytest.approx(6 * (1.5 - 1.5**-2))
+    assert found["base.force_z"] == pytest.approx(-found["grip.force_z"])

@@ -1,6 +1,7 @@
 """How much of a load there is: a number, a table, a file of one, or cycles."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def read_amount(parent: Section, key: str, units: Units) -> Amount:
         return _repeated(section, history, section.integer("repeat", 1, minimum=1))
 
 
-def read_vector(section: Section, units: Units) -> dict[str, Amount]:
+def read_vector(section: Section, units: Units) -> dict[str, Any]:
     """The components among x, y and z that a table gives."""
     if not section.allow("x", "y", "z").entries:
         raise section.error("give at least one of x, y and z")

@@ -36,10 +36,11 @@ def apply_loads(case: Section, simulation: fem.Simulation) -> str:
         with section.blamed():
             driven += _contact(section, simulation)
     for section in case.sections("pin"):
-        section.allow("at", "displacement")
+        section.allow("name", "at", "displacement")
         at = section.numbers("at", length=3)
         with section.blamed():
-            simulation.pin(at, **read_vector(section.section("displacement"), LENGTH))
+            name = _label(section) if "name" in section else ""
+            simulation.pin(at, name=name, **read_vector(section.section("displacement"), LENGTH))
     if "gravity" in case:
         simulation.gravity(**read_vector(case.section("gravity"), WEIGHTS))
     for section in case.sections("probe"):

@@ -16,6 +16,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, RangeWarning
 from ..fem import Simulation, Stepping
+from ..fem.backend.option_names import harmless
 from ..files import PathLike
 from ..parallel import on_root, together
 from ..results.folder import Folder
@@ -84,10 +85,7 @@ def _simulation(case: Section, comm: MPI.Comm) -> Simulation:
     time, solver = case.section("time"), case.section("solver", optional=True)
     solver.allow("method", "petsc", "stabilise")
     method = solver.choice("method", ("auto", "direct", "iterative"), "auto")
-    petsc = solver.section("petsc", optional=True)
-    for key, value in petsc.entries.items():
-        if not isinstance(value, str | int | float):
-            raise petsc.error("expected text, a number, true or false", key)
+    petsc_options = _petsc_options(solver.section("petsc", optional=True))
     limits = {"tolerance": "tolerance", "largest": "largest_step", "smallest": "smallest_step"}
     with time.blamed():
         stepping = Stepping(
@@ -108,11 +106,21 @@ def _simulation(case: Section, comm: MPI.Comm) -> Simulation:
             stepping=stepping,
             solver=method,
             stabilise=solver.flag("stabilise", None),
-            petsc_options=petsc.entries,
+            petsc_options=petsc_options,
         )
     ranks = "1 rank" if comm.size == 1 else f"{comm.size} ranks"
     say(comm, f"Solving for {simulation.statistics.unknowns:,} unknowns on {ranks}")
     return simulation
+
+
+def _petsc_options(petsc: Section) -> dict[str, Any]:
+    options = {}
+    for key, value in petsc.entries.items():
+        if not isinstance(value, str | int | float):
+            raise petsc.error("expected text, a number, true or false", key)
+        with petsc.blamed(key):
+            options[key] = harmless(key, value)
+    return options
 
 
 def _report_times(time: Section) -> Array:

@@ -19,6 +19,7 @@ class Model:
     element: TaylorHood
     unknowns: Unknowns
     stepping: Stepping
+    stabilise: bool | None
     supports: Supports
     loads: list[Load] = field(default_factory=list)
     probes: list[Probe] = field(default_factory=list)

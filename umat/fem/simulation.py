@@ -48,8 +48,8 @@ class Simulation:
     is at its last converged step. `u` and `p` are the displacement and the pressure.
 
     In the loads, `on` is a boundary's name, a test of the coordinates, or facet indices. Every
-    amount is a number or a `History`. A named boundary that is held or pulled reports its force
-    and moment.
+    amount is a number or a `History`. A boundary that is held or pulled reports its force and
+    moment under its own name, or under the `name` that it is given.
 
     Args:
         material: A `Material`, a shipped name, a file, or a list of `Region`s.
@@ -83,6 +83,8 @@ class Simulation:
         if solver not in ("auto", *SOLVERS):
             raise InputError(unknown("solver", solver, ["auto", *SOLVERS]))
         part = part if isinstance(part, Part) else Part(part)
+        if part.mesh.topology.dim != 3:
+            raise InputError("a Simulation needs a 3D mesh; in 2D, put a Solid into your own form")
         self.part, self._comm, rule = part, part.mesh.comm, Quadrature(part.mesh, degree)
         regions = as_regions(material, composition)
         with thread_limit(self._comm):
@@ -90,20 +92,26 @@ class Simulation:
             element = TaylorHood(points, bulk_modulus)
             unknowns = Unknowns(element)
         held = supports.Supports(element.V)
-        self.model = Model(part, points, element, unknowns, stepping or Stepping(), held)
+        self.model = Model(part, points, element, unknowns, stepping or Stepping(), stabilise, held)
         self.u: dolfinx.fem.Function = unknowns.u
         self.p: dolfinx.fem.Function = unknowns.p
         self.volume = rule.integral(np.ones(points.size))  # undeformed
         size = self._comm.allreduce(unknowns.size)
         self._solvers, self._petsc_options = choose_solvers(solver, size), petsc_options or {}
         self.statistics = Statistics(size, self._solvers[0])
-        self._stabilise, self._fields, self._started = stabilise, Fields(points), False
+        self._fields, self._started = Fields(points), False
 
     def displace(
-        self, on: Selection, x: Component = None, y: Component = None, z: Component = None
+        self,
+        on: Selection,
+        x: Component = None,
+        y: Component = None,
+        z: Component = None,
+        *,
+        name: str = "",
     ) -> None:
         """Prescribe components of a boundary's displacement. The others stay free."""
-        self._hold(supports.translation(_name(on), self._nodes(on), _components(x, y, z)))
+        self._hold(supports.translation(_name(on, name), self._nodes(on), _components(x, y, z)))
 
     def rotate(
         self,
@@ -111,23 +119,33 @@ class Simulation:
         axis: str | Sequence[float],
         angle: Amount,
         origin: Sequence[float] = (0.0, 0.0, 0.0),
+        *,
+        name: str = "",
     ) -> None:
         """Turn a boundary rigidly, by an angle in radians, about an axis through `origin`."""
         motion = supports.direction(axis), as_history(angle), np.array(origin, dtype=float)
-        self._hold(supports.rotation(_name(on), self._nodes(on), *motion))
+        self._hold(supports.rotation(_name(on, name), self._nodes(on), *motion))
 
-    def symmetry(self, on: Selection) -> None:
+    def symmetry(self, on: Selection, *, name: str = "") -> None:
         """Keep a flat boundary, normal to x, y or z, in its plane."""
         nodes = self._nodes(on)
-        normal = self.model.supports.normal_axis(_name(on), nodes)
-        self._hold(supports.translation(_name(on), nodes, {normal: as_history(0.0)}))
+        normal = self.model.supports.normal_axis(_name(on, name), nodes)
+        self._hold(supports.translation(_name(on, name), nodes, {normal: as_history(0.0)}))
 
     def pin(
-        self, at: Sequence[float], x: Component = None, y: Component = None, z: Component = None
+        self,
+        at: Sequence[float],
+        x: Component = None,
+        y: Component = None,
+        z: Component = None,
+        *,
+        name: str = "",
     ) -> None:
         """Hold components at the nearest node, to stop a drift. A pin should carry no force."""
         self._hold(
-            supports.translation("", self.model.supports.node_near(at), _components(x, y, z))
+            supports.translation(
+                _name(None, name), self.model.supports.node_near(at), _components(x, y, z)
+            )
         )
 
     def pressure(self, on: Selection, amount: Amount) -> None:
@@ -141,12 +159,18 @@ class Simulation:
         self._add(DeadLoad(self.u, self._areas(on), _components(x, y, z)))
 
     def force(
-        self, on: Selection, x: Component = None, y: Component = None, z: Component = None
+        self,
+        on: Selection,
+        x: Component = None,
+        y: Component = None,
+        z: Component = None,
+        *,
+        name: str = "",
     ) -> None:
         """Spread a total force evenly over a boundary, as in a creep test."""
         areas = self._areas(on)
         shares = areas / self.part.mesh.comm.allreduce(areas.sum())
-        self._add(DeadLoad(self.u, shares, _components(x, y, z), _name(on)))
+        self._add(DeadLoad(self.u, shares, _components(x, y, z), _name(on, name)))
 
     def gravity(self, x: Component = None, y: Component = None, z: Component = None) -> None:
         """Apply a weight per unit of volume: density times acceleration."""
@@ -203,9 +227,9 @@ class Simulation:
         for time in times:
             self.advance(time)
             rows.append(self.report())
-        for sentence in self.warnings():
-            if self._comm.rank == 0:
-                warnings.warn(sentence, RangeWarning, stacklevel=2)
+        for category, sentences in self._warnings().items():
+            for sentence in sentences if self._comm.rank == 0 else ():
+                warnings.warn(sentence, category, stacklevel=2)
         return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
 
     def report(self) -> dict[str, float]:
@@ -230,8 +254,8 @@ class Simulation:
         return {"displacement": self.u, "pressure": self.p, **self._fields(pressure)}
 
     def warnings(self) -> list[str]:
-        """Sentences on how far the run has left its materials' fitted ranges."""
-        return self.model.points.warnings()
+        """Sentences on what to know of the run, such as how far it left the fitted ranges."""
+        return [sentence for sentences in self._warnings().values() for sentence in sentences]
 
     def snapshot(self) -> Snapshot:
         """The committed state, for `restore` on the same simulation or one described alike."""
@@ -244,7 +268,7 @@ class Simulation:
     def _loop(self) -> TimeLoop:
         check_held(self.model.element, self.model.supports, self.model.loads)
         contact = not all(load.smooth for load in self.model.loads)
-        if contact if self._stabilise is None else self._stabilise:
+        if contact if self.model.stabilise is None else self.model.stabilise:
             self.model.element.stabilise()
         equations = Equilibrium(
             self.model.element, self.model.unknowns, self.model.supports, self.model.loads
@@ -254,6 +278,10 @@ class Simulation:
         loop = TimeLoop(equations, newton, self.model.stepping, self.statistics)
         self._started = True
         return loop
+
+    def _warnings(self) -> dict[type[Warning], list[str]]:
+        unused = self._loop.newton.warnings() if self._started else []
+        return {RangeWarning: self.model.points.warnings(), UserWarning: unused}
 
     def _nodes(self, on: Selection) -> Indices:
         return self.model.supports.nodes_on(self.part.facets(on))
@@ -274,8 +302,10 @@ class Simulation:
             raise InputError("loads come before the first step; give a History to start one later")
 
 
-def _name(on: Selection) -> str:
-    return on if isinstance(on, str) else ""
+def _name(on: Selection | None, name: str) -> str:
+    if not isinstance(name, str):
+        raise InputError(f"a name is text, not {name!r:.60}")
+    return name or (on if isinstance(on, str) else "")
 
 
 def _components(*amounts: Component) -> dict[int, History]:

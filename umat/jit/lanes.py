@@ -77,9 +77,9 @@ class Mask(Symbol):
     def __init__(self, name: str) -> None:
         self.name = name
 
-    __and__ = __rand__ = _logic("and")  # type: ignore[assignment]
-    __or__ = __ror__ = _logic("or")  # type: ignore[assignment]
-    __xor__ = __rxor__ = _logic("xor")  # type: ignore[assignment]
+    __and__ = __rand__ = _logic("and")
+    __or__ = __ror__ = _logic("or")
+    __xor__ = __rxor__ = _logic("xor")
     __add__ = __radd__ = _as_number(add)
     __mul__ = __rmul__ = _as_number(mul)
     __sub__, __rsub__ = _as_number(sub), _as_number(sub, reflected=True)
@@ -88,7 +88,7 @@ class Mask(Symbol):
     __neg__ = refusal("a condition is negated with ~, not with -")
     __hash__ = Symbol.__hash__
 
-    def __invert__(self) -> "Mask":  # type: ignore[override]
+    def __invert__(self) -> "Mask":
         return self ^ True
 
     def __abs__(self) -> "Mask":

@@ -19,7 +19,9 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     **{"add": operator.add, "subtract": operator.sub, "multiply": operator.mul},
     **{"divide": operator.truediv, "floor_divide": operator.floordiv, "divmod": divmod},
     **{"remainder": operator.mod, "power": operator.pow, "absolute": abs},
-    **{"negative": operator.neg, "positive": operator.pos, "invert": operator.invert},
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "invert": operator.invert,
     **{"less": operator.lt, "less_equal": operator.le, "equal": operator.eq},
     **{"greater": operator.gt, "greater_equal": operator.ge, "not_equal": operator.ne},
     **{"bitwise_and": operator.and_, "bitwise_or": operator.or_, "bitwise_xor": operator.xor},
@@ -28,7 +30,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
 }
 
 
-def refusal(cause: str) -> Callable[..., NoReturn]:
+def refusal(cause: str) -> Any:
     """A method that only says why it does not exist."""
 
     def refuse(*operands: Any) -> NoReturn:

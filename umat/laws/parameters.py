@@ -56,10 +56,9 @@ def networks(law: Law) -> dict[str, Any]:
 def bind[L: Law](law: L, Z: Composition) -> L:
     """The law at a composition: its parameters are values, and its networks no longer ask for Z."""
     # As NumPy's, a plain number behaves in a law as the arrays beside it do, under ~ and ** too.
-    values = {
-        name: given(Z) if callable(given) else np.float64(given) if np.isscalar(given) else given
-        for name, given in parameters(law).items()
-    }
+    given = parameters(law).items()
+    values = {name: np.float64(value) for name, value in given if isinstance(value, int | float)}
+    values |= {name: value(Z) for name, value in given if callable(value)}
     functions = {name: partial(network, Z) for name, network in networks(law).items()}
     return replace(law, **values, **functions)
 

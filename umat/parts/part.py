@@ -32,11 +32,11 @@ class Part:
 
     def facets(self, on: Selection) -> Indices:
         """The facets of a boundary. Collective."""
-        return self._select("boundary", on, self.boundaries, 2)
+        return self._select("boundary", on, self.boundaries, self.mesh.topology.dim - 1)
 
     def cells(self, within: Selection) -> Indices:
         """The cells of a region. Collective."""
-        return self._select("region", within, self.regions, 3)
+        return self._select("region", within, self.regions, self.mesh.topology.dim)
 
     def _select(self, kind: str, which: Selection, named: dict[str, Indices], dim: int) -> Indices:
         if isinstance(which, str):
@@ -45,7 +45,7 @@ class Part:
             found = named[which]
         elif not callable(which):
             found = which
-        elif dim == 2:
+        elif dim < self.mesh.topology.dim:
             found = dolfinx.mesh.locate_entities_boundary(self.mesh, dim, which)
         else:
             found = dolfinx.mesh.locate_entities(self.mesh, dim, which)

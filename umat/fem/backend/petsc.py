@@ -1,35 +1,135 @@
-"""Living with PETSc: its global options, and its codes."""
+"""Living with PETSc: its communicators, its global options, and its ways of failing."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from itertools import count
 from typing import Any
 
+from mpi4py import MPI
+
+import dolfinx
+import ufl
 from petsc4py import PETSc
 
+from ...errors import SolveError
+from .forms import compiled
+
+# Per cent beyond its own estimate that MUMPS is given, each time that it runs out of room.
+WORKSPACES = (200, 800)
+MUMPS_STARVED = (-5, -7, -8, -9, -11, -12, -13, -14, -15, -17, -19, -20)  # its codes for that
+NO_MEMORY = 55  # PETSc's code for an allocation that failed
+
 _prefixes = count()
+_lasting: list[MPI.Comm] = []
+
+
+class OutOfMemory(SolveError):
+    """A factorisation does not fit. A shorter step would not help."""
+
+
+def lasting(comm: MPI.Comm) -> MPI.Comm:
+    """The one communicator for all PETSc objects on these ranks. Collective.
+
+    In parallel, an object that Python drops waits for `garbage_cleanup` on its communicator. On a
+    mesh's own, nobody would ever call that, and a sweep would run out of communicators.
+    """
+    for known in _lasting:
+        if MPI.Comm.Compare(known, comm) == MPI.CONGRUENT:
+            return known
+    _lasting.append(comm.Dup())
+    return _lasting[-1]
+
+
+def matrix_for(form: ufl.Form) -> PETSc.Mat:
+    """An empty matrix with a bilinear form's sparsity, on the lasting communicator."""
+    pattern = dolfinx.fem.create_sparsity_pattern(compiled(form))
+    pattern.finalize()
+    comm = lasting(form.ufl_domain().ufl_cargo().comm)
+    made = dolfinx.cpp.la.petsc.create_matrix(comm, pattern, None)
+    # DOLFINx never lets go of that handle, so the matrix lives on under another.
+    matrix = copy(made)
+    made.destroy()
+    return matrix
 
 
 class Options:
     """PETSc options under a prefix of their own, which leave the global database as they found it.
 
-    The prefix is umat_0_, umat_1_, and so on.
+    The prefix is by default umat_0_, umat_1_, and so on. `used` are those that PETSc has read.
     """
 
-    def __init__(self) -> None:
-        self.prefix = f"umat_{next(_prefixes)}_"
+    def __init__(self, prefix: str | None = None) -> None:
+        self.prefix = f"umat_{next(_prefixes)}_" if prefix is None else prefix
+        self.used: set[str] = set()
 
     @contextmanager
-    def applied(self, values: Mapping[str, Any]) -> Iterator[None]:
+    def applied(self, values: Mapping[str, Any], insist: bool = False) -> Iterator[None]:
+        """One that is in the database already, as from the command line, wins unless we insist."""
         database = PETSc.Options(self.prefix)
-        added = [key for key in values if not database.hasName(key)]
-        for key in added:
+        before = {key: database.getString(key) for key in values if database.hasName(key)}
+        for key in values if insist else values.keys() - before:
             database[key] = values[key]
         try:
             yield
         finally:
-            for key in added:
+            self.used |= {key for key in values if _was_read(self.prefix, key)}
+            for key in values.keys() - before:
                 del database[key]
+            for key in before if insist else ():
+                database[key] = before[key]
+
+
+def _was_read(prefix: str, key: str) -> bool:
+    return PETSc.Options().used(prefix + key.lstrip("-"))  # it ignores a database's own prefix
+
+
+def mumps_factors(pc: PETSc.PC) -> PETSc.Mat | None:
+    if pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps":
+        return pc.getFactorMatrix()
+    return None
+
+
+def find_memory(ksp: PETSc.KSP) -> bool:
+    """Whether MUMPS had run out of room, and has now factorised with more. Collective."""
+    pc = ksp.getPC()
+
+    def starved() -> bool:
+        factors = mumps_factors(pc) if pc.getFailedReason() else None
+        return factors is not None and factors.getMumpsInfog(1) in MUMPS_STARVED
+
+    if not starved():
+        return False
+    operators, options = ksp.getOperators(), Options(ksp.getOptionsPrefix() or "")
+    for workspace in WORKSPACES:
+        pc.reset()  # or it remembers the failure
+        pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+        ksp.setOperators(*operators)
+        with options.applied({"mat_mumps_icntl_14": workspace}, insist=True):
+            ksp.setUp()
+        if not starved():
+            return True
+    raise OutOfMemory(
+        f"the direct solver (MUMPS) is out of memory for {operators[1].getSize()[0]:,} unknowns, "
+        "also with more workspace. Use the iterative solver, a coarser mesh or more memory"
+    )
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Raise what PETSc raises as a `SolveError`."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if error.ierr == NO_MEMORY:
+            raise OutOfMemory("PETSc is out of memory") from None
+        raise SolveError(f"PETSc failed: {last_words(error)}") from None
+
+
+def last_words(error: PETSc.Error) -> str:
+    """The cause, without PETSc's own traceback."""
+    lines = [line.partition("] ")[2].strip() for line in str(error).splitlines()]
+    return ". ".join(line for line in lines if line and "() at " not in line) or str(error)
 
 
 def describe_reason(reason: int) -> str:

@@ -28,6 +28,7 @@ class Contact(Load):
         self.tool, self.friction = law.tool, law.friction
         self._motion, self._shift = motion, np.zeros(3)
         self.histories, self.symmetric = list(motion.values()), not law.friction
+        self.axes = list(motion)
         noise = 1e-15 * np.linalg.norm(surface.X, axis=1) * law.penalty * surface.areas
         self.rounding = np.sqrt(surface.comm.allreduce(noise @ noise))
         self._tethered, self._boost = False, BOOST
@@ -84,6 +85,9 @@ class Contact(Load):
     def report(self) -> dict[str, float]:
         forces = self._surface.areas[:, None] * self._law.tractions(self._kept)
         return resultants(self._surface.comm, self.name, self._surface.places(), forces)
+
+    def footprint(self) -> tuple[Array, Array]:
+        return self._surface.X, self._surface.areas
 
     def save(self) -> dict[str, Array]:
         anchors = self._surface.by_cell(self._anchors)

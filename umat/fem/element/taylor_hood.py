@@ -55,6 +55,7 @@ class TaylorHood:
         moduli = [bulk_modulus if g.bulk_modulus is None else g.bulk_modulus for g in points.groups]
         if any(modulus is not None and not modulus > 0 for modulus in moduli):
             raise InputError("a bulk modulus must be positive")
+        self.bulk_moduli = moduli
         self._sites = records(
             inverse_jacobian=rule.inverse_jacobian.reshape(-1, 9),
             volume=rule.volumes.ravel(),

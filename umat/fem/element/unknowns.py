@@ -5,6 +5,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...arrays import Array
+from ..backend.petsc import lasting
 from ..quadrature.rule import assign_by_cell
 from .taylor_hood import TaylorHood
 
@@ -17,7 +18,7 @@ class Unknowns:
     """
 
     def __init__(self, element: TaylorHood) -> None:
-        self.comm, self._element = element.points.rule.comm, element
+        self.comm, self._element = lasting(element.points.rule.comm), element
         self.u = dolfinx.fem.Function(element.V, name="displacement")
         family = "Lagrange" if element.Q.dofmap.bs == 1 else "DG"
         shown = dolfinx.fem.functionspace(element.V.mesh, (family, 1))

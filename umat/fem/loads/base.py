@@ -29,6 +29,7 @@ class Load:
     """
 
     histories: Sequence[History] = ()
+    axes: Sequence[int] = ()  # along which those act or move it, if it has a direction
     follows = False  # whether it depends on u, and so has a stiffness
     symmetric = True  # whether that stiffness is nearly so
     smooth = True  # whether it is free of jumps, which make the residual a poor guide
@@ -57,6 +58,10 @@ class Load:
     def report(self) -> dict[str, float]:
         """Columns of the history, for the committed state."""
         return {}
+
+    def footprint(self) -> tuple[Array, Array]:
+        """Undeformed places at which it acts, and this rank's share of the weight of each."""
+        return np.zeros((0, 3)), np.zeros(0)
 
     def save(self) -> dict[str, Array]:
         """Committed state, in arrays with a row for each of this rank's own cells."""

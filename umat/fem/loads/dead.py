@@ -21,6 +21,7 @@ class DeadLoad(Load):
 
     def __post_init__(self) -> None:
         self.histories, self._vector = list(self.amounts.values()), np.zeros(3)
+        self.axes = list(self.amounts)
         self._nodes = np.flatnonzero(self.shares)
         self._X = self.u.function_space.tabulate_dof_coordinates()[self._nodes]
 
@@ -30,6 +31,9 @@ class DeadLoad(Load):
 
     def add_forces(self, forces: Array) -> None:
         forces += np.outer(self.shares, self._vector).ravel()
+
+    def footprint(self) -> tuple[Array, Array]:
+        return self._X, self.shares[self._nodes]
 
     def report(self) -> dict[str, float]:
         if not self.name:

@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 from ...arrays import Array, Indices
 from ...history import History
-from ..backend.forms import compiled, surface
+from ..backend.forms import compiled, nodal_shares, surface
 from .base import Instant, Load
 
 
@@ -20,7 +20,8 @@ class Pressure(Load):
         self.histories, self._value = [amount], dolfinx.fem.Constant(mesh, 0.0)
         area = ufl.cofac(ufl.Identity(3) + ufl.grad(u)) * ufl.FacetNormal(mesh)
         work = self._value * ufl.dot(area, ufl.TestFunction(u.function_space))
-        work *= surface(mesh, facets)
+        self._V, self._surface = u.function_space, surface(mesh, facets)
+        work *= self._surface
         self._forces, self._stiffness = compiled(-work), compiled(ufl.derivative(work, u))
 
     def begin(self, instant: Instant) -> None:
@@ -31,3 +32,6 @@ class Pressure(Load):
 
     def add_stiffness(self, matrix: PETSc.Mat) -> None:
         dolfinx.fem.petsc.assemble_matrix(matrix, self._stiffness)
+
+    def footprint(self) -> tuple[Array, Array]:
+        return self._V.tabulate_dof_coordinates(), nodal_shares(self._V, self._surface)

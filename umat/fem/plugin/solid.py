@@ -1,20 +1,22 @@
 """The plugin: the material as terms for your own DOLFINx forms."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import dolfinx
 import numpy as np
 import ufl
-from dolfinx.fem.petsc import NonlinearProblem, assign
+from dolfinx.fem.petsc import NonlinearProblem
 
 from ...errors import InputError, SolveError
 from ...parts.part import Part
-from ..backend.petsc import describe_reason
 from ..backend.threads import thread_limit
 from ..quadrature.fields import Fields
-from ..quadrature.material import MaterialPoints, PointError, Trial
+from ..quadrature.material import MaterialPoints, Trial
 from ..quadrature.regions import Materials, as_regions
 from ..quadrature.rule import Quadrature, assign_by_cell
+from .kinematics import Kinematics, deformation_gradient, gradient, same
+from .problem import Attempt, unknowns_of
 
 
 class Solid:
@@ -22,6 +24,9 @@ class Solid:
 
     Put `stress(u)` into your residual with the measure `dx`, take its `jacobian`, and call `solve`
     for each time step. All methods are collective, and raise on all ranks together.
+
+    On a 2D mesh the energies are per unit thickness. If the deformation gradient has a hoop
+    stretch 1 + u/r, then `axisymmetric` is true, and they are those of the whole ring.
 
     Args:
         material: A `Material`, a shipped name, a file, or a list of `Region`s.
@@ -51,81 +56,77 @@ class Solid:
         self._stress = rule.function("stress", (3, 3))
         self._tangent = rule.function("tangent", (9, 9))
         self._fields = Fields(self._points)
-        self._displacement: Any = None
+        self._kinematics: Kinematics | None = None
+        self._sweep: Any = 1.0  # from a 2D mesh's areas to the volumes that they stand for
+        cells = part.mesh.topology.index_map(rule.dim).size_global
+        self._cell = (rule.integral(np.ones(self._points.size)) / cells) ** (1 / rule.dim)
+        self.axisymmetric = False
         self._trial: Trial | None = None
         self.dx: ufl.Measure = rule.dx
         self.stored_energy = self.dissipated_energy = 0.0  # of the whole mesh, as last committed
 
-    def stress(self, u: Any) -> dolfinx.fem.Function:
-        """The isochoric first Piola-Kirchhoff stress of the displacement `u`, for use with `dx`."""
-        if self._displacement is None:
-            if u.ufl_shape != (3,):
-                raise InputError(f"a displacement has the shape (3,), not {u.ufl_shape}")
-            self._displacement = u
-            self._gradient = self._rule.evaluator(ufl.Identity(3) + ufl.grad(u))
-        elif not ufl.core.expr.Expr.equals(u, self._displacement):
-            raise InputError("a Solid follows one displacement; make another for a second one")
-        return self._stress
+    def stress(self, u: Any) -> Any:
+        """The isochoric first Piola-Kirchhoff stress, for use with `dx`.
+
+        `u` is a displacement, or a deformation gradient of shape (3, 3). A displacement of shape
+        (2,) means plane strain, and gives the 2 by 2 part of the stress.
+        """
+        F = deformation_gradient(u, self._rule.dim)
+        if self._kinematics is None:
+            self._kinematics = Kinematics(self._rule, F)
+            if (radii := self._kinematics.radii()) is not None:
+                self.axisymmetric, self._sweep = True, 2 * np.pi * radii
+        elif not same(F, self._kinematics.F):
+            raise InputError("a Solid follows one deformation; make another for a second one")
+        return _matching(u, self._stress)
 
     def tangent(self, du: Any) -> Any:
-        """The change of the stress for a change `du` of the displacement."""
-        gradient = ufl.as_vector([ufl.grad(du)[index] for index in np.ndindex(3, 3)])
-        change = ufl.dot(self._tangent, gradient)
-        return ufl.as_matrix([[change[3 * i + j] for j in range(3)] for i in range(3)])
+        """The change of the stress for a change `du` of what `stress` was given."""
+        dF = gradient(du, self._rule.dim)
+        change = ufl.dot(self._tangent, ufl.as_vector([dF[index] for index in np.ndindex(3, 3)]))
+        rows = [[change[3 * i + j] for j in range(3)] for i in range(3)]
+        return _matching(du, ufl.as_matrix(rows))
 
-    def jacobian(self, residual: ufl.Form, unknown: dolfinx.fem.Function) -> ufl.Form:
-        """The derivative of a residual that holds `stress(u)`. It replaces `ufl.derivative`."""
-        if self._stress not in residual.coefficients():
+    def jacobian(self, residual: Any, unknown: Any) -> Any:
+        """The derivative of a residual that holds the stress. It replaces `ufl.derivative`.
+
+        Lists of forms and of Functions give the blocks that `NonlinearProblem` takes.
+        """
+        blocked = isinstance(unknown, Sequence)
+        if blocked and not isinstance(residual, Sequence):
+            residual = ufl.extract_blocks(residual)
+        if blocked != isinstance(residual, Sequence) or (blocked and len(unknown) != len(residual)):
+            raise InputError("give one residual and one unknown, or a list of as many of each")
+        if not any(map(self._holds_stress, residual if blocked else [residual])):
             raise InputError("the residual does not hold this Solid's stress")
-        expand = ufl.algorithms.expand_derivatives
-        direction = ufl.TrialFunction(unknown.function_space)
-        du = expand(ufl.derivative(self._displacement, unknown, direction))
-        through_stress = ufl.derivative(residual, self._stress, self.tangent(du))
-        return expand(ufl.derivative(residual, unknown, direction) + through_stress)
+        if not blocked:
+            return self._derivative(residual, unknown)
+        blocks = [[self._derivative(form, function) for function in unknown] for form in residual]
+        return [[None if block.empty() else block for block in row] for row in blocks]
 
     def solve(self, problem: NonlinearProblem, dt: float) -> int:
         """Take a time step, commit it, and return the number of Newton iterations.
 
         If the solve fails, `SolveError` is raised with the state and the unknown as they were.
         """
-        snes, unknowns = problem.solver, problem.u if isinstance(problem.u, list) else [problem.u]
+        unknowns = unknowns_of(problem)
         saved = [unknown.x.array.copy() for unknown in unknowns]
-        vector, (assemble, args, kwargs) = snes.getFunction()
-        causes: list[str] = []
-
-        def residual(snes: Any, x: Any, b: Any) -> None:
-            assign(x, problem.u)
-            for unknown in unknowns:
-                unknown.x.scatter_forward()
-            causes.clear()
-            try:
-                self._evaluate(dt)
-            except PointError as error:
-                causes.append(str(error))
-                b.set(np.inf)
-            else:
-                assemble(snes, x, b, *args, **kwargs)
-
-        self._evaluate(dt)
-        snes.setFunction(residual, vector)
         try:
             with thread_limit(self._rule.comm):
-                problem.solve()
-            # A line search that ends on a failed point can pass for a step small enough to stop.
-            if (reason := snes.getConvergedReason()) <= 0 or causes:
-                cause = causes[0] if causes else describe_reason(reason)
-                raise SolveError(f"the step of {dt:g} failed, and changed nothing: {cause}")
+                self._evaluate(dt)
+                iterations = Attempt(problem, lambda: self._evaluate(dt), self._cell).run()
             self._trial = self._points.trial(self._deformation(), dt)
-        except BaseException:
+        except BaseException as error:
             for unknown, values in zip(unknowns, saved):
                 unknown.x.array[:] = values
             assign_by_cell(self._stress, self._points.committed.stress)
             self._trial = None
+            if isinstance(error, SolveError):
+                failure = f"the step of {dt:g} failed, and changed nothing: {error}"
+                raise SolveError(failure) from None
             raise
-        finally:
-            snes.setFunction(assemble, vector, args, kwargs)
         self.commit()
-        return snes.getIterationNumber()
+        return iterations
 
     def evaluate(self, dt: float) -> None:
         """For your own Newton loop: refresh the stress and tangent from `u`, as a trial."""
@@ -138,8 +139,8 @@ class Solid:
             raise InputError("there is no trial to commit: call evaluate(dt) first")
         self._points.commit(self._trial)
         assign_by_cell(self._stress, self._trial.stress)
-        self.stored_energy = self._rule.integral(self._trial.stored)
-        self.dissipated_energy = self._rule.integral(self._trial.dissipated)
+        self.stored_energy = self._rule.integral(self._sweep * self._trial.stored)
+        self.dissipated_energy = self._rule.integral(self._sweep * self._trial.dissipated)
         self._trial = None
 
     def fields(self) -> dict[str, dolfinx.fem.Function]:
@@ -150,13 +151,35 @@ class Solid:
         """Sentences on how far the run has left the material's fitted ranges."""
         return self._points.warnings()
 
+    def _holds_stress(self, form: ufl.Form) -> bool:
+        return self._stress in form.coefficients()
+
+    def _derivative(self, form: ufl.Form, unknown: dolfinx.fem.Function) -> ufl.Form:
+        assert self._kinematics is not None
+        expand, direction = (
+            ufl.algorithms.expand_derivatives,
+            ufl.TrialFunction(unknown.function_space),
+        )
+        total = ufl.derivative(form, unknown, direction)
+        if self._holds_stress(form) and unknown in self._kinematics.functions:
+            dF = expand(ufl.derivative(self._kinematics.F, unknown, direction))
+            total += ufl.derivative(form, self._stress, self.tangent(dF))
+        return expand(total)
+
     def _deformation(self) -> np.ndarray:
-        if self._displacement is None:
+        if self._kinematics is None:
             raise InputError("call stress(u) first, to say which displacement to follow")
-        return self._gradient().reshape(-1, 3, 3)
+        return self._kinematics.values()
 
     def _evaluate(self, dt: float) -> np.ndarray:
         F, tangent = self._deformation(), np.empty((self._points.size, 81))
         assign_by_cell(self._stress, self._points.linearise(F, dt, tangent))
         assign_by_cell(self._tangent, tangent)
         return F
+
+
+def _matching(given: Any, tensor: Any) -> Any:
+    """The part of a 3 by 3 tensor that goes with the gradient of what the user gave."""
+    if len(given.ufl_shape) == 2 or (shape := ufl.grad(given).ufl_shape) == (3, 3):
+        return tensor
+    return ufl.as_matrix([[tensor[i, j] for j in range(shape[1])] for i in range(shape[0])])

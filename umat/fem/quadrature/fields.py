@@ -36,7 +36,7 @@ class Fields:
     @cached_property
     def _projection(self) -> Array:
         element = dolfinx.fem.functionspace(self._rule.mesh, ("DG", 1)).element.basix_element
-        roots = np.sqrt(self._rule.weights)
+        roots = np.sqrt(abs(self._rule.weights))  # degree 3 has a negative one on tetrahedra
         basis = element.tabulate(0, self._rule.points)[0, :, :, 0]
         return np.linalg.pinv(roots[:, None] * basis) * roots
 

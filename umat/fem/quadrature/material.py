@@ -1,8 +1,9 @@
 """The material at the quadrature points of a mesh, with its committed state."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from math import prod
 from typing import Any
 
 from mpi4py import MPI
@@ -12,6 +13,7 @@ import numpy as np
 from ...arrays import Array, Indices
 from ...errors import RangeWarning, SolveError
 from ...jit.rowwise import rowwise
+from ...laws.base import laws_blamed
 from ...laws.parameters import bind
 from ...materials.material import Range, Values
 from ...materials.storage import load_material
@@ -67,7 +69,9 @@ class Group:
 
         unit = factor(STRESS, material.stress_unit, stress_unit)
         energies = [material.equilibrium, *(branch.energy for branch in material.branches)]
-        moduli = [unit * bind(energy, self.Z).alpha(np.full(self.size, 3.0)) for energy in energies]
+        rest = np.full(self.size, 3.0)
+        with together(comm), laws_blamed():
+            moduli = [unit * bind(energy, self.Z).alpha(rest) + 0 * rest for energy in energies]
         self.modulus = np.sqrt(moduli[0] * sum(moduli))  # between relaxed and instantaneous
 
     def _checked_ranges(self, comm: MPI.Comm, extrapolate: bool) -> dict[str, Range]:
@@ -148,23 +152,25 @@ class MaterialPoints:
             sentences += beyond_fit(group.material, I1, rate)
         return list(dict.fromkeys(filter(None, sentences)))
 
-    def save(self) -> Array:
-        """The state, with a row for each cell: C, Cv and the dissipation of each of its points."""
-        widest = max(len(group.material.branches) for group in self.groups)
-        rows = np.zeros((self.size, 6 + 7 * widest))
-        for group in self.groups:
-            C, Cv, lost = group.state.C, group.state.Cv, group.state.dissipated
-            columns = np.c_[C, Cv.reshape(len(C), 6 * lost.shape[1]), lost]
-            rows[group.rows, : columns.shape[1]] = columns
-        return rows.reshape(self.rule.shape[0], self.rule.shape[1] * rows.shape[1])
+    def save(self) -> dict[str, Array]:
+        """Each field of the state, with a row for each cell. Zeros pad a region that has less."""
+        saved = {}
+        for field in fields(State):
+            arrays = [_flat(getattr(group.state, field.name)) for group in self.groups]
+            rows = np.zeros((self.size, max(array.shape[1] for array in arrays)))
+            for group, array in zip(self.groups, arrays):
+                rows[group.rows, : array.shape[1]] = array
+            saved[field.name] = _flat(rows.reshape(*self.rule.shape, rows.shape[1]))
+        return saved
 
-    def restore(self, saved: Array, peaks: Array) -> None:
-        rows = saved.reshape(self.size, saved.shape[1] // self.rule.shape[1])
+    def restore(self, saved: Mapping[str, Array], peaks: Array) -> None:
         for group, own_peaks in zip(self.groups, peaks):
-            branches = len(group.material.branches)
-            C, Cv, lost, _ = np.hsplit(rows[group.rows], [6, 6 + 6 * branches, 6 + 7 * branches])
-            group.state = State(C.copy(), Cv.reshape(len(C), branches, 6).copy(), lost.copy())
-            group.peaks = own_peaks
+            state = {}
+            for name, cells in saved.items():
+                shape = getattr(group.state, name).shape
+                rows = cells.reshape(self.size, cells.shape[1] // self.rule.shape[1])
+                state[name] = rows[group.rows, : prod(shape[1:])].reshape(shape).copy()
+            group.state, group.peaks = State(**state), own_peaks
 
     def merged(self, values: Sequence[Any]) -> Array:
         """One array from a value, or an array of rows, for each group."""
@@ -186,6 +192,10 @@ class MaterialPoints:
 @rowwise
 def _extent(before: list[Any], after: list[Any]) -> list[Any]:
     return [Symmetric(*after).trace(), strain_between(Symmetric(*before), Symmetric(*after))]
+
+
+def _flat(array: Array) -> Array:
+    return array.reshape(len(array), prod(array.shape[1:]))
 
 
 def _row_sums(array: Array) -> Array:

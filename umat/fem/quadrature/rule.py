@@ -11,31 +11,33 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
+from numpy.typing import DTypeLike
 
 from ...arrays import Array, Indices
 from ...errors import InputError
 from ...parallel import together
-from ..backend.forms import jit_options
+from ..backend.forms import compiled_at
+
+CELLS = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 
 
 class Quadrature:
     """Points and weights in this rank's own cells. Arrays have the shape (cells, points, ...).
 
-    The default degree is 2 on straight tetrahedra (4 points), and 4 on curved ones (14) and on
-    hexahedra (27): the least at which quadratic elements reproduce a uniform stress.
+    The default degree is the least at which quadratic elements reproduce a uniform stress: 2 on
+    straight tetrahedra (4 points), and 4 on curved ones (14), on hexahedra (27), and in 2D, where
+    a form may carry the radius.
     """
 
     def __init__(self, mesh: dolfinx.mesh.Mesh, degree: int | None = None) -> None:
+        _check(mesh)
         self.mesh, self.comm, self.cell = mesh, mesh.comm, mesh.basix_cell()
-        if self.cell not in (basix.CellType.tetrahedron, basix.CellType.hexahedron):
-            raise InputError(f"the mesh must be of tetrahedra or hexahedra, not {self.cell.name}s")
-        if np.dtype(dolfinx.default_scalar_type) != np.float64:
-            raise InputError("this needs a build of DOLFINx for real numbers in double precision")
+        self.dim = mesh.topology.dim
         straight = mesh.ufl_domain().is_piecewise_linear_simplex_domain()
-        self.degree = degree or (2 if straight else 4)
+        self.degree = degree or (2 if straight and self.dim == 3 else 4)
         self.points, self.weights = basix.make_quadrature(self.cell, self.degree)
         self.dx = ufl.Measure("dx", mesh, metadata={"quadrature_degree": self.degree})
-        self.cells = np.arange(mesh.topology.index_map(3).size_local, dtype=np.int32)
+        self.cells = np.arange(mesh.topology.index_map(self.dim).size_local, dtype=np.int32)
         self.shape = len(self.cells), len(self.weights)
 
         parts = (
@@ -45,16 +47,16 @@ class Quadrature:
         )
         listed = [part[index] for part in parts for index in np.ndindex(part.ufl_shape)]
         geometry = self.evaluator(ufl.as_vector(listed))()
-        x, determinant, inverse = np.split(geometry, [3, 4], axis=2)
-        self.x, self.inverse_jacobian = x.copy(), inverse.copy()
+        x, determinant, inverse = np.split(geometry, [self.dim, self.dim + 1], axis=2)
+        self.x = np.pad(x, [(0, 0), (0, 0), (0, 3 - self.dim)])
+        self.inverse_jacobian = inverse.copy()
         self.volumes = np.abs(determinant[..., 0]) * self.weights
 
     def evaluator(self, expression: Any) -> Callable[[], Array]:
         """A function that gives the current values of a UFL expression. Making it is collective."""
-        with jit_options(self.comm) as options:
-            compiled = dolfinx.fem.Expression(
-                expression, self.points, comm=self.comm, jit_options=options
-            )
+        for function in ufl.algorithms.extract_coefficients(expression):
+            check_double(f"the Function '{function.name}'", function.dtype)
+        compiled = compiled_at(self.points, expression, self.comm)
         return lambda: compiled.eval(self.mesh, self.cells)
 
     def sample(self, field: Any, cells: Indices | slice) -> Array:
@@ -85,6 +87,26 @@ class Quadrature:
         return self.comm.allreduce(float(self.volumes.ravel() @ np.ravel(values)), MPI.SUM)
 
 
+def _check(mesh: dolfinx.mesh.Mesh) -> None:
+    if (cell := mesh.basix_cell().name) not in CELLS:
+        raise InputError(f"the mesh's cells must be one of {', '.join(CELLS)}, not {cell}")
+    if mesh.geometry.dim != mesh.topology.dim:
+        raise InputError(
+            f"a mesh of {cell} cells needs two coordinates for each node, not three: a shell or a "
+            "membrane is not supported. For a flat mesh from Gmsh, read it with gdim=2"
+        )
+    for what, kind in (
+        ("DOLFINx", dolfinx.default_scalar_type),
+        ("the mesh", mesh.geometry.x.dtype),
+    ):
+        check_double(what, kind)
+
+
+def check_double(what: str, kind: DTypeLike) -> None:
+    if np.dtype(kind) != np.float64:
+        raise InputError(f"{what} uses {np.dtype(kind)}, but the material needs real float64")
+
+
 def by_cell(function: dolfinx.fem.Function) -> Array:
     """A Function's coefficients, with a row for each of this rank's own cells."""
     space = function.function_space
@@ -101,4 +123,4 @@ def assign_by_cell(function: dolfinx.fem.Function, values: Array) -> None:
 
 
 def _owned_dofs(space: dolfinx.fem.FunctionSpace) -> Indices:
-    return space.dofmap.list[: space.mesh.topology.index_map(3).size_local]
+    return space.dofmap.list[: space.mesh.topology.index_map(space.mesh.topology.dim).size_local]

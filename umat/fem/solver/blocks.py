@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import dolfinx.fem.petsc
 import numpy as np
 import ufl
 from petsc4py import PETSc
 
 from ...arrays import Array
-from ..backend.forms import compiled
+from ..backend.petsc import matrix_for
 from ..element.taylor_hood import Linearisation
 from .equilibrium import Equilibrium
 
@@ -23,8 +22,8 @@ class Blocks:
         # These forms give the matrices their sparsity, and are never assembled.
         v, du = ufl.TestFunction(V)[0], ufl.TrialFunction(V)[0]
         q, dp = ufl.TestFunction(Q)[0], ufl.TrialFunction(Q)[0]
-        forms = [compiled(pattern * ufl.dx(degree=1)) for pattern in (v * du, v * dp, q * dp)]
-        self.K, self.G, self.M = map(dolfinx.fem.petsc.create_matrix, forms)
+        forms = [pattern * ufl.dx(degree=1) for pattern in (v * du, v * dp, q * dp)]
+        self.K, self.G, self.M = map(matrix_for, forms)
 
     def assemble(self, at: Linearisation, elliptic: bool = False) -> None:
         equations, K, G, M = self._equations, self.K, self.G, self.M

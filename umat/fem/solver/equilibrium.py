@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-import dolfinx.fem.petsc
+import dolfinx
 import numpy as np
 import ufl
 from petsc4py import PETSc
 
 from ...arrays import Array
 from ...errors import InputError
-from ..backend.forms import compiled
+from ..backend.petsc import matrix_for
 from ..element.integrand import PRESSURE, VALUES
 from ..element.taylor_hood import Linearisation, TaylorHood
 from ..element.unknowns import Unknowns
@@ -52,7 +52,7 @@ class Equilibrium:
         if any(load.follows for load in loads):
             pattern = ufl.TrialFunction(element.V)[0] * ufl.TestFunction(element.V)[0]
             pattern *= ufl.ds(degree=1)
-            self.load_stiffness = dolfinx.fem.petsc.create_matrix(compiled(pattern))
+            self.load_stiffness = matrix_for(pattern)
             self._operand, self._product = self.load_stiffness.createVecs()
 
     def check_unconfined(self) -> None:
@@ -104,9 +104,9 @@ class Equilibrium:
         vector[self.held] = 0
         return vector
 
-    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        """What makes this the context of a PETSc matrix that is never assembled."""
-        y.array_w[:] = self.free(self.action(self.free(x.array_r)))
+    def free_action(self, change: Array) -> Array:
+        """The Jacobian of the unknowns that no support holds, times a change."""
+        return self.free(self.action(self.free(change)))
 
     def _iterate(self, x: Array, values: Array, stress: Array, trial: Trial | None) -> Iterate:
         internal = self.unknowns.summed(self.element.residual(values, stress))

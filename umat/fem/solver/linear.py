@@ -1,5 +1,6 @@
 """Krylov solves with the exact Jacobian, and a preconditioner that serves over many of them."""
 
+import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...arrays import Array
+from ..backend.petsc import find_memory
 from .direct import Factors
 from .equilibrium import Equilibrium
 from .multigrid import FieldSplit
@@ -35,6 +37,16 @@ class Stalled(Exception):
     """A new preconditioner did not bring a solve to its goal, and there is another to try."""
 
 
+class _Action:
+    """The context of a matrix that is never assembled. It may outlive its equations."""
+
+    def __init__(self, equations: Equilibrium) -> None:
+        self._equations = weakref.proxy(equations)
+
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w[:] = self._equations.free_action(x.array_r)
+
+
 class LinearSolver:
     """Drives a KSP, for the Jacobian at the equations' last linearisation."""
 
@@ -54,7 +66,8 @@ class LinearSolver:
         self._ageing: Ageing | None = None
         self._right, self._solution = equations.unknowns.vector(), equations.unknowns.vector()
         sizes = self._right.getSizes()
-        self._jacobian = PETSc.Mat().createPython((sizes, sizes), equations, comm=equations.comm)
+        context = _Action(equations)
+        self._jacobian = PETSc.Mat().createPython((sizes, sizes), context, comm=equations.comm)
 
     def solve(self, right: Array, reduction: float) -> Array:
         """The solution, to a `reduction` of the residual if a new preconditioner can reach that."""
@@ -81,6 +94,7 @@ class LinearSolver:
         self._ageing = Ageing(self._preconditioner.cost)
         self._statistics.preconditioner_builds += 1
         self._ksp.setUp()
+        find_memory(self._ksp)
 
     def retire(self) -> None:
         """Have the next solve build a new preconditioner."""

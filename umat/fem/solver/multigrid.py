@@ -59,20 +59,22 @@ class FieldSplit:
         cycle = pc.getFieldSplitSubKSP()[0].getPC()
         V = self._equations.element.V
         linear = dolfinx.fem.functionspace(V.mesh, ("Lagrange", 1, (3,)))
-        cycle.setMGInterpolation(1, _interpolation(linear, V))
+        cycle.setMGInterpolation(1, _interpolation(linear, V, pc.comm))
         cycle.setUp()
         X = linear.tabulate_dof_coordinates()[: linear.dofmap.index_map.size_local]
-        places = PETSc.Vec().createWithArray(X.copy(), bsize=3, comm=V.mesh.comm)
+        places = PETSc.Vec().createWithArray(X.copy(), bsize=3, comm=pc.comm)
         coarse = cycle.getMGCoarseSolve().getOperators()[1]
         coarse.setNearNullSpace(PETSc.NullSpace().createRigidBody(places))
 
 
-def _interpolation(coarse: Any, fine: Any) -> PETSc.Mat:
+def _interpolation(coarse: Any, fine: Any, comm: PETSc.Comm) -> PETSc.Mat:
     """Without the stored zeros, which would widen the coarse matrix's stencil."""
     full = dolfinx.fem.petsc.interpolation_matrix(coarse, fine)
     full.assemble()
     starts, columns, values = full.getValuesCSR()
+    sizes = full.getSizes()
+    full.destroy()
     kept = np.abs(values) > 1e-10
     starts = np.r_[0, kept.cumsum()][starts].astype(starts.dtype)
     csr = starts, columns[kept], values[kept]
-    return PETSc.Mat().createAIJ(full.getSizes(), bsize=3, csr=csr, comm=full.comm)
+    return PETSc.Mat().createAIJ(sizes, bsize=3, csr=csr, comm=comm)

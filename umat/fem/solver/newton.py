@@ -10,7 +10,8 @@ from petsc4py import PETSc
 
 from ...arrays import Array
 from ...errors import InputError, SolveError
-from ..backend.petsc import Options, describe_reason
+from ..backend.option_names import suggestion
+from ..backend.petsc import Options, describe_reason, explained, last_words
 from ..loads.base import Instant
 from ..quadrature.material import PointError
 from .equilibrium import Equilibrium, Iterate
@@ -70,11 +71,20 @@ class Newton:
         """Run a task under PETSc's options, and again with the next solver if one stalls."""
         while True:
             try:
-                with self._database.applied(self._options):
+                with self._database.applied(self._options), explained():
                     return task(self._linear)
             except Stalled:
                 self._snes.destroy()
                 self._take_next_solver()
+
+    def warnings(self) -> list[str]:
+        """A sentence for each of the user's options that PETSc has not read."""
+        sentences = []
+        for name in self._given if self._statistics.newton_iterations else ():
+            if name not in self._database.used:
+                hint = f". Did you mean '{meant}'?" if (meant := suggestion(name)) else ""
+                sentences.append(f"PETSc has not used the option '{name}'{hint}")
+        return sentences
 
     def _take_next_solver(self) -> None:
         equations, statistics = self._equations, self._statistics
@@ -92,8 +102,11 @@ class Newton:
             with self._database.applied(self._options):
                 snes.setFromOptions()
         except PETSc.Error as error:
-            detail = [line for line in str(error).splitlines() if line.strip()][-1]
+            detail = last_words(error)
             raise InputError(f"PETSc refuses the options {self._given}: {detail}") from None
+        # A failed step is tried again at a smaller size, which an error inside PETSc would spoil.
+        for solver in (snes, snes.getKSP()):
+            solver.setErrorIfNotConverged(False)
         PETSc.garbage_cleanup(equations.comm)  # in parallel, what Python has dropped waits for this
 
     def _solve(self, guess: Array, start: Array, instant: Instant, dt: float) -> Iterate:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import SolveError
+from ..backend.petsc import OutOfMemory
 from ..loads.base import Instant, Load
 from ..loads.supports import Support
 from .equilibrium import Equilibrium, Iterate
@@ -57,7 +58,7 @@ class TimeLoop:
     def __init__(
         self, equations: Equilibrium, newton: Newton, stepping: Stepping, statistics: Statistics
     ) -> None:
-        self._equations, self._newton = equations, newton
+        self._equations, self.newton = equations, newton
         self._stepping, self._statistics = stepping, statistics
         self._unknowns, self._points = equations.unknowns, equations.element.points
         sources: list[Support | Load] = [*equations.supports.all, *equations.loads]
@@ -109,12 +110,14 @@ class TimeLoop:
             instant, at_limit = at(end), size <= smallest * (1 + 10 * EVEN)
             guess = extrapolate(self._past, end, self._unknowns.norm)
             try:
-                result = self._newton.solve(guess, self.now.x, instant, instant.time - ledger.time)
+                result = self.newton.solve(guess, self.now.x, instant, instant.time - ledger.time)
                 error = self._error(result)
                 if error <= 1 or at_limit:
                     break
                 ledger.proposal = shortened(size, error)
             except SolveError as failure:
+                if isinstance(failure, OutOfMemory):
+                    raise
                 if at_limit:
                     raise SolveError(
                         f"no step succeeds beyond time {ledger.time:.6g}, "
@@ -167,7 +170,7 @@ class TimeLoop:
     def snapshot(self) -> Snapshot:
         points, unknowns = self._points, self._unknowns
         cells = {f"solution_{n}": unknowns.by_cell(x) for n, (_, x) in enumerate(self._past)}
-        cells["material"] = points.save()
+        cells |= {f"material_{name}": rows for name, rows in points.save().items()}
         for n, load in enumerate(self._equations.loads):
             cells |= {f"load_{n}_{name}": rows for name, rows in load.save().items()}
         shared = {name: float(value) for name, value in asdict(self.ledger).items()}
@@ -180,10 +183,13 @@ class TimeLoop:
             (time, self._unknowns.from_cells(cells[f"solution_{n}"]))
             for n, time in enumerate(shared.pop("past"))
         ]
-        self._points.restore(cells["material"], np.array(shared.pop("peaks")))
+        self._points.restore(_under("material_", cells), np.array(shared.pop("peaks")))
         self.ledger = Ledger(**shared)
         self._unknowns.adopt(self._past[0][1])
         for n, load in enumerate(self._equations.loads):
-            own = {k.split("_", 2)[2]: v for k, v in cells.items() if k.startswith(f"load_{n}_")}
-            load.restore(own, Instant(self.ledger.time, self.ledger.share))
+            load.restore(_under(f"load_{n}_", cells), Instant(self.ledger.time, self.ledger.share))
         self._settle(self._past[0][1])
+
+
+def _under(prefix: str, cells: dict[str, Array]) -> dict[str, Array]:
+    return {key.removeprefix(prefix): rows for key, rows in cells.items() if key.startswith(prefix)}
