@@ -1,0 +1,104 @@
+"""The folder of a run: which files are ours, and who may write them."""
+
+import fcntl
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from mpi4py import MPI
+
+from ..errors import InputError, UmatError
+from ..files import PathLike
+from ..parallel import on_root
+
+# Frames and pieces of checkpoints start with their number. Users' own files are never removed.
+_NUMBERED = re.compile(r"(\d{6,})(-\d+)*\.(pvtu|vtu|npz)")
+_SCRATCH = ".*-????????.partial.*"
+
+
+class Folder:
+    """Its methods that change files are for rank 0."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        self.history = self.path / "history.csv"
+        self.picture = self.path / "picture.png"
+        self.series = self.path / "fields.pvd"
+        self.frames = self.path / "fields"
+        self.pieces = self.path / "checkpoint"
+        self.checkpoint = self.pieces / "run.npz"
+        self._results = [self.checkpoint, self.history, self.series, self.picture]
+
+    def resumes(self, resume: bool, overwrite: bool) -> bool:
+        """Whether there is a run to go on with. One that is in the way is refused."""
+        if resume and overwrite:
+            raise InputError("a run can be resumed or overwritten, but not both")
+        with self._writing():
+            if resume and self.checkpoint.exists():
+                return True
+            if overwrite or not any(file.exists() for file in self._results):
+                return False
+        if resume:
+            raise InputError(f"{self.path}: holds results, but no checkpoint to resume from")
+        raise InputError(
+            f"{self.path}: holds a run already. Continue it with --resume, replace it with "
+            "--overwrite, or name another folder"
+        )
+
+    @contextmanager
+    def locked(self, comm: MPI.Comm) -> Iterator[None]:
+        """Make the folder, and keep other runs out of it. The lock dies with its process."""
+
+        def lock() -> None:
+            with self._writing():
+                self.path.mkdir(parents=True, exist_ok=True)
+                descriptor = os.open(self.path, os.O_RDONLY)
+            held.callback(os.close, descriptor)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"{self.path}: another run is writing to it") from None
+            except OSError:  # some network file systems have no locks
+                pass
+
+        with ExitStack() as held:
+            on_root(comm, lock)
+            yield
+
+    def clear(self) -> None:
+        """Remove an earlier run: first its checkpoint, so that half of one is never resumed."""
+        with self._writing():
+            # A table of loads may well have the same name.
+            if self.history.exists() and b"external_work" not in self.history.read_bytes():
+                raise InputError(f"{self.history}: no run wrote this, so it is not overwritten")
+            for file in self._results:
+                file.unlink(missing_ok=True)
+        for place in (self.frames, self.pieces):
+            self.prune(place, keep=lambda number: False)
+
+    def prune(self, place: Path, keep: Callable[[int], bool]) -> None:
+        """Remove numbered files, and those that a killed run left half written."""
+        with self._writing():
+            for file in [*place.glob(_SCRATCH), *self.path.glob(_SCRATCH)]:
+                file.unlink(missing_ok=True)
+            for file in list(place.glob("*")):
+                if (match := _NUMBERED.fullmatch(file.name)) and not keep(int(match[1])):
+                    file.unlink()
+
+    def sync(self) -> None:
+        """Have the names of the files so far outlast a power cut, as their contents do."""
+        for place in (self.frames, self.pieces, self.path):
+            with suppress(OSError), ExitStack() as opened:
+                descriptor = os.open(place, os.O_RDONLY)
+                opened.callback(os.close, descriptor)
+                os.fsync(descriptor)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            place = error.filename or self.path
+            raise UmatError(f"{place}: cannot be written: {error.strerror}") from None

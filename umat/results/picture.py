@@ -1,0 +1,140 @@
+"""picture.png: the part at rest and at its most strained, its force curve, and its energies."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps, style
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+
+from ..arrays import Array
+from ..files import atomic
+from .checkpoints import Results
+from .rendering import VIEW, render
+
+INK, BLUE, ORANGE, GREY = "#22303c", "#1f6fb2", "#e0702a", "#8894a0"
+STYLE = {
+    "font.size": 10.5,
+    "text.parse_math": False,  # names are users' text
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 12,
+    "axes.grid": False,
+    "grid.color": "#e6eaee",
+    "legend.frameon": False,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+}
+_UNITS = {"force": " (N)", "u": " (mm)", **dict.fromkeys(["moment", "energy", "work"], " (N mm)")}
+_RESINS = LinearSegmentedColormap.from_list("resins", ["#f6f1e4", "#7fc6c4", "#1f6fb2"])
+STRESS_COLOURS = LinearSegmentedColormap.from_list(
+    "stress", colormaps["magma"](np.linspace(0.22, 0.9))
+)
+
+
+def draw(path: Path, results: Results, descriptors: list[str], plot: str, stress_unit: str) -> None:
+    history, surface = results.history(), results.surface
+    # Only MPa says what the units of length and force are.
+    units = _UNITS if stress_unit == "MPa" else {}
+    with style.context(["default", STYLE]):
+        figure = Figure(figsize=(13, 5.2), layout="constrained")
+        figure.get_layout_engine().set(h_pad=0.08, w_pad=0.12)  # type: ignore[call-arg, union-attr]
+        grid = figure.add_gridspec(2, 3, width_ratios=[1, 1, 1.25], height_ratios=[3, 2])
+        rest = figure.add_subplot(grid[:, 0], title="At rest")
+        moment = history["time"][results.pictured]
+        strained = figure.add_subplot(grid[:, 1], title=f"Deformed, at {moment:g} s")
+        before, after = surface[..., :3] @ VIEW, (surface[..., :3] + surface[..., 3:6]) @ VIEW
+        frame = _frame(np.concatenate([before, after]).reshape(-1, 3))
+        _view(rest, before, frame, _RESINS, *_composition(surface, descriptors))
+        _view(
+            strained,
+            after,
+            frame,
+            STRESS_COLOURS,
+            surface[..., 6],
+            f"von Mises stress ({stress_unit})",
+        )
+        curve = figure.add_subplot(grid[0, 2])
+        _curve(curve, history, _plotted(history, plot), results.pictured, units)
+        _energies(figure.add_subplot(grid[1, 2], sharex=curve), history, units)
+        with atomic(path) as scratch:
+            figure.savefig(scratch, dpi=130)
+
+
+def _frame(seen: Array) -> Array:
+    """The limits of both views, across and upward."""
+    margin = 0.02 * np.ptp(seen[:, :2], axis=0).max()
+    return np.column_stack([seen.min(axis=0) - margin, seen.max(axis=0) + margin])[:2]
+
+
+def _view(
+    axes: Axes, seen: Array, frame: Array, colours: Colormap, values: Array, label: str
+) -> None:
+    least, most = _limits(values)
+    margin = 0 if most - least > 1e-6 * abs(most) else 0.05 * abs(most) or 1
+    scale = ScalarMappable(
+        Normalize(least - margin, most + margin), colours.with_extremes(bad=GREY)
+    )
+    render(axes, seen, values, scale, line=np.ptp(frame, axis=1).max() / 2000)
+    axes.set(xlim=frame[0], ylim=frame[1], aspect="equal")
+    axes.set_axis_off()
+    if label:
+        bar = axes.figure.colorbar(
+            scale, ax=axes, label=label, location="bottom", shrink=0.7, pad=0.02, panchor=False
+        )
+        bar.ax.spines[:].set_visible(False)
+
+
+def _composition(surface: Array, descriptors: list[str]) -> tuple[Array, str]:
+    """Of several descriptors, the first that varies says the most."""
+    layers = {name: surface[..., 7 + n] for n, name in enumerate(descriptors)}
+    graded = [name for name, values in layers.items() if not np.isclose(*_limits(values), atol=0)]
+    for name in graded or layers:
+        return layers[name], f"composition {name}"
+    return np.zeros(surface.shape[:2]), ""
+
+
+def _limits(values: Array) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    return (known.min(), known.max()) if known.size else (0, 0)
+
+
+def _plotted(history: dict[str, Array], plot: str) -> str:
+    """The largest of the columns that start with `plot`; of equal and opposite ones, the last."""
+    forces = [name for name in history if ".force_" in name]
+    asked = [name for name in history if plot and name.startswith(plot)]
+    sizes = {name: abs(history[name]).max() for name in asked or forces or ["external_work"]}
+    return [name for name, size in sizes.items() if size >= 0.999 * max(sizes.values())][-1]
+
+
+def _curve(
+    axes: Axes, history: dict[str, Array], name: str, pictured: int, units: dict[str, str]
+) -> None:
+    unit = next((unit for kind, unit in units.items() if kind in name.rpartition(".")[2]), "")
+    time, values = history["time"], history[name]
+    axes.fill_between(time, values, color=BLUE, alpha=0.08, linewidth=0)
+    axes.plot(time, values, color=BLUE, linewidth=2)
+    axes.plot(time[pictured], values[pictured], "o", color=ORANGE, markeredgecolor="white", ms=9)
+    axes.set_ylabel(name + unit)
+    axes.tick_params(labelbottom=False)
+    axes.grid(True)
+
+
+def _energies(axes: Axes, history: dict[str, Array], units: dict[str, str]) -> None:
+    time, layers = history["time"], (history["dissipated_energy"], history["stored_energy"])
+    axes.stackplot(
+        time, *layers, colors=[ORANGE, BLUE], alpha=0.55, labels=["dissipated", "stored"]
+    )
+    axes.plot(time, history["external_work"], color=INK, linewidth=1.2, label="work done")
+    axes.set(xlabel="time (s)", ylabel="energy" + units.get("energy", ""))
+    axes.margins(x=0)
+    axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.97), handlelength=1.2)
+    axes.set_axisbelow(True)
+    axes.grid(True)
