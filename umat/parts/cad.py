@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,6 +22,21 @@ from .listing import Block, Listing
 
 CAD_SUFFIXES = (".step", ".stp", ".stl")
 PATIENCE = 1800  # seconds
+
+
+def mesh_bodies(paths: Sequence[Path], scale: float, size: float | None) -> Listing:
+    """Tetrahedra about `size` mm across, in the files' unit, of which `scale` makes mm."""
+    path = paths[0]
+    try:
+        if len(paths) > 1:
+            raise InputError("give one file")
+        if size is None or not 0 < size < np.inf:
+            raise InputError("to mesh it, give `size`: how many mm a cell should be across")
+        if path.suffix.lower() != ".stl" and scale != 1:
+            raise InputError("a STEP file states its own length unit, so leave `unit` out")
+        return through_gmsh(path, size / scale)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def through_gmsh(path: Path, size: float = 0, reason: str = "it has to be meshed") -> Listing:
