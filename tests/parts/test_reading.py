@@ -263,3 +263,15 @@ if bar.mesh.comm.rank == 0:
 """
     done = python("-c", script, ranks=3, cwd=ROOT / "tests")
     assert [*map(float, done.stdout.split())] == pytest.approx([2, 4, 0.5]), done.stderr
+
+
+def test_a_list_of_files():
+    assert_is_the_bar(read_mesh([MESHES / "bar.inp"]))
+    for files, message in (
+        ([], "list of mesh files is empty"),
+        (["bar.inp", "absent.stl"], r"^\S*absent.stl: cannot be read"),
+        (["bar.inp", "bar.inp"], "listed twice"),
+        (["bar.inp", "bar_4.1.msh"], r"bar.inp, \S*bar_4.1.msh: only .* can be combined"),
+    ):
+        with pytest.raises(InputError, match=message):
+            read_mesh([MESHES / name for name in files])

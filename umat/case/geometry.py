@@ -1,5 +1,7 @@
 """The `[mesh]` of a case."""
 
+from pathlib import Path
+
 from mpi4py import MPI
 
 import dolfinx
@@ -36,7 +38,7 @@ def read_part(mesh: Section, comm: MPI.Comm) -> Part:
             part = cylinder(radius, height, size, cell, comm)
         else:
             unit, size = mesh.choice("unit", LENGTH, "mm"), mesh.number("size", None, positive=True)
-            part = read_mesh(mesh.path("file"), unit, size, comm)
+            part = read_mesh(_files(mesh), unit, size, comm)
     for key, dim, named in (("boundaries", 2, part.boundaries), ("regions", 3, part.regions)):
         conditions = mesh.section(key, optional=True)
         for name in conditions:
@@ -47,6 +49,13 @@ def read_part(mesh: Section, comm: MPI.Comm) -> Part:
             if not comm.allreduce(len(named[name])):
                 raise conditions.error(f"it holds nowhere on the part, {extent(part)}", name)
     return part
+
+
+def _files(mesh: Section) -> list[Path]:
+    listed = mesh.entries["file"]
+    if not isinstance(listed, list):
+        return [mesh.path("file")]
+    return [Section({"file": entry}, mesh.file, mesh.place).path("file") for entry in listed]
 
 
 def read_name(section: Section, key: str) -> str:

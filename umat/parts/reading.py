@@ -1,5 +1,7 @@
 """Users' mesh files: read and checked on rank 0, then shared among the ranks."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from mpi4py import MPI
@@ -13,7 +15,7 @@ from ..files import MEGABYTE, PathLike
 from ..parallel import together
 from ..units import LENGTH, factor
 from .abaqus import read_inp
-from .cad import CAD_SUFFIXES, through_gmsh
+from .cad import CAD_SUFFIXES, mesh_bodies
 from .cells import distribute
 from .listing import CheckedMesh, Listing
 from .msh import read_msh
@@ -25,17 +27,22 @@ _READERS = {".msh": read_msh, ".inp": read_inp, ".xdmf": read_xdmf, ".xmf": read
 
 
 def read_mesh(
-    path: PathLike, unit: str = "mm", size: float | None = None, comm: MPI.Comm = MPI.COMM_WORLD
+    path: PathLike | Sequence[PathLike],
+    unit: str = "mm",
+    size: float | None = None,
+    comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Part:
     """The part in a Gmsh, XDMF or Abaqus file whose lengths are in `unit`, converted to mm.
 
-    A STEP or STL file is meshed with Gmsh, in tetrahedra about `size` mm across. Collective.
+    Bodies from CAD, in one file or in a list of them, are meshed in tetrahedra about `size` mm
+    across. Collective.
     """
+    listed = path if isinstance(path, Sequence) and not isinstance(path, str) else [path]
     scale = factor(LENGTH, unit, "mm")
     solid = None
     with together(comm):
         if comm.rank == 0:
-            solid = _read(Path(path), scale, size)
+            solid = _read([Path(file) for file in listed], scale, size)
     points, cells = (solid.points * scale, solid.cells) if solid else (None, None)
     mesh = distribute(comm, points, cells)
     mesh.topology.create_connectivity(3, 2)
@@ -64,28 +71,45 @@ def read_mesh(
     return part
 
 
-def _read(path: Path, scale: float, size: float | None) -> CheckedMesh:
+def _read(paths: list[Path], scale: float, size: float | None) -> CheckedMesh:
+    if not paths:
+        raise InputError("the list of mesh files is empty")
+    for index, path in enumerate(paths):
+        with _blamed([path]):
+            _check_file(path, paths[:index])
+    with _blamed(paths):
+        return CheckedMesh(_listing(paths, scale, size))
+
+
+@contextmanager
+def _blamed(paths: list[Path]) -> Iterator[None]:
+    """Put the files in front of a message, unless it starts with one of them."""
+    names = ", ".join(map(str, paths))
     try:
-        with path.open("rb"):
-            if path.stat().st_size > SIZE_LIMIT:
-                raise InputError(f"larger than the limit of {SIZE_LIMIT // MEGABYTE} MB")
-        return CheckedMesh(_listing(path, scale, size))
+        yield
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+        raise InputError(f"{names}: cannot be read: {error.strerror or error}") from None
     except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+        if str(error).startswith((f"{names}: ", *(f"{path}: " for path in paths))):
+            raise
+        raise InputError(f"{names}: {error}") from None
 
 
-def _listing(path: Path, scale: float, size: float | None) -> Listing:
-    suffix = path.suffix.lower()
-    if suffix in _READERS:
-        if size is not None:
-            raise InputError("it is a mesh already; `size` is for STEP and STL files")
-        return _READERS[suffix](path, SIZE_LIMIT)
-    if suffix not in CAD_SUFFIXES:
-        raise InputError(unknown("kind of mesh file", suffix, [*_READERS, *CAD_SUFFIXES]))
-    if size is None or not 0 < size < np.inf:
-        raise InputError("to mesh it, give `size`: how many mm a cell should be across")
-    if suffix != ".stl" and scale != 1:
-        raise InputError("a STEP file states its own length unit, so leave `unit` out")
-    return through_gmsh(path, size / scale)
+def _check_file(path: Path, earlier: list[Path]) -> None:
+    with path.open("rb"):
+        if path.stat().st_size > SIZE_LIMIT:
+            raise InputError(f"larger than the limit of {SIZE_LIMIT // MEGABYTE} MB")
+    if (suffix := path.suffix.lower()) not in (known := [*_READERS, *CAD_SUFFIXES]):
+        raise InputError(unknown("kind of mesh file", suffix, known))
+    if any(map(path.samefile, earlier)):
+        raise InputError("it is listed twice")
+
+
+def _listing(paths: list[Path], scale: float, size: float | None) -> Listing:
+    if all(path.suffix.lower() in CAD_SUFFIXES for path in paths):
+        return mesh_bodies(paths, scale, size)
+    if len(paths) > 1:
+        raise InputError(f"only files of bodies ({', '.join(CAD_SUFFIXES)}) can be combined")
+    if size is not None:
+        raise InputError("it is a mesh already; `size` is for bodies that have yet to be meshed")
+    return _READERS[paths[0].suffix.lower()](paths[0], SIZE_LIMIT)
