@@ -240,7 +240,7 @@ def test_a_truncated_file_is_refused(tmp_path, name):
         ("22, 23, 26, 25", "22, 23, 26, 99", "line 23, .* node 99 is not listed"),
         ("12,           1.,", "12,           one,", "line 7, .* cannot read"),
         ("_Tip_S4, S4", "_Tip, S4", "unknown set '_Tip'"),
-        ("*End Assembly", "*Instance, name=Pad-2, part=Pad", "placed once"),
+        ("*End Assembly", "*Instance, name=Pad-2, part=Pat", "unknown part 'Pat'"),
         ("*Heading", "*Include, input=assembly.inp", "includes itself"),
     ],
 )

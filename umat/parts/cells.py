@@ -65,6 +65,16 @@ def distinct(rows: Cells) -> tuple[Cells, Cells]:
     return order[new], which
 
 
+def components(rows: Cells, count: int) -> Cells:
+    """For each of `count` nodes, the number of its body, where a row joins the nodes in it."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = np.repeat(rows[:, 0], rows.shape[1] - 1), rows[:, 1:].ravel()
+    graph = coo_array((np.ones(len(links[0]), dtype=bool), links), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
 def distribute(comm: MPI.Comm, points: Points | None, cells: Cells | None) -> dolfinx.mesh.Mesh:
     """The mesh of rank 0's arrays, whose cells list their nodes in DOLFINx's order. Collective."""
     nodes = comm.bcast(None if cells is None else cells.shape[1])

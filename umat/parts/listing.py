@@ -19,7 +19,7 @@ from .cells import (
     vtk_order,
 )
 
-SOLIDS = ("tetra", "tetra10", "hexahedron", "hexahedron20", "hexahedron27")
+SOLIDS = {"tetra", "tetra10", "hexahedron", "hexahedron20", "hexahedron27"}
 
 
 @dataclass
@@ -101,21 +101,25 @@ class CheckedMesh:
         self.boundaries |= _face_groups(listing, faces)
 
 
-def _solid_blocks(listing: Listing) -> list[Block]:
-    blocks = [block for block in listing.blocks if block.dim == 3 and len(block.nodes)]
-    kinds = sorted({block.kind for block in blocks})
+def check_solids(kinds: set[str], count: int) -> None:
+    """Refuse solid cells of these types, or this many of them."""
     if not kinds:
         raise InputError(
             "it holds no solid cells, only a surface or less. Mesh it in 3D; and where Gmsh has "
             "physical groups, add a Physical Volume, since it saves only what is in a group"
         )
-    if len(kinds) > 1 or kinds[0] not in SOLIDS:
+    if len(kinds) > 1 or not kinds <= SOLIDS:
         raise InputError(
-            f"it holds cells of type {' and '.join(kinds)}, but must hold tetrahedra alone or "
-            "hexahedra alone, all of first or all of second order"
+            f"it holds cells of type {' and '.join(sorted(kinds))}, but must hold tetrahedra "
+            "alone or hexahedra alone, all of first or all of second order"
         )
-    if (count := sum(len(block.nodes) for block in blocks)) > MAX_CELLS:
+    if count > MAX_CELLS:
         raise InputError(f"{count:,} cells are over the limit of {MAX_CELLS:,}")
+
+
+def _solid_blocks(listing: Listing) -> list[Block]:
+    blocks = [block for block in listing.blocks if block.dim == 3 and len(block.nodes)]
+    check_solids({block.kind for block in blocks}, sum(len(block.nodes) for block in blocks))
     if listing.points.shape[1:] != (3,) or not np.isfinite(listing.points).all():
         raise InputError("every node needs three finite coordinates")
     for block in listing.blocks:

@@ -1,0 +1,161 @@
+"""What each keyword means for the part. One that is not listed here is refused."""
+
+from collections.abc import Collection
+from functools import cache
+
+from ...errors import InputError
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(" ".join(name.split()) for name in text.split(","))
+
+
+# The keywords that are read, with the parameters that they may have.
+PARAMETERS = {
+    "INCLUDE": _names("INPUT"),
+    "PART": _names("NAME"),
+    "ASSEMBLY": _names("NAME"),
+    "INSTANCE": _names("NAME, PART"),
+    "END PART": (),
+    "END ASSEMBLY": (),
+    "END INSTANCE": (),
+    "SYSTEM": (),
+    "NODE": _names("NSET, INPUT, SYSTEM"),
+    "ELEMENT": _names("TYPE, ELSET, INPUT"),
+    "NSET": _names("NSET, ELSET, GENERATE, INSTANCE, INTERNAL, UNSORTED"),
+    "ELSET": _names("ELSET, GENERATE, INSTANCE, INTERNAL, UNSORTED"),
+    "SURFACE": _names(
+        """NAME, TYPE, INTERNAL, COMBINE, TRIM, PROPERTY, FILLET RADIUS, MAX RATIO, NO OFFSET,
+        NO THICK, SCALE THICK, REGION TYPE"""
+    ),
+    "TIE": _names(
+        """NAME, POSITION TOLERANCE, ADJUST, TYPE, CONSTRAINT RATIO, NO ROTATION, NO THICKNESS,
+        NO TEMPERATURE, NO PORE"""
+    ),
+    "RIGID BODY": _names(
+        """REF NODE, ROT NODE, ELSET, NSET, PIN NSET, TIE NSET, ANALYTICAL SURFACE, POSITION,
+        ISOTHERMAL, DENSITY, NODAL THICKNESS, OFFSET"""
+    ),
+    "DISPLAY BODY": _names("INSTANCE"),
+}
+
+# These are harmless as long as they leave the part alone.
+CONSTRAINTS = _names("EQUATION, MPC, COUPLING, KINEMATIC COUPLING, DISTRIBUTING COUPLING")
+CONTACTS = _names("CONTACT PAIR, CONTACT INCLUSIONS")
+# These give elements a stiffness, so that they are more than a mark on the part.
+SECTIONS = _names(
+    """SOLID SECTION, SHELL SECTION, SHELL GENERAL SECTION, MEMBRANE SECTION, BEAM SECTION,
+    BEAM GENERAL SECTION"""
+)
+
+# A case gives these itself.
+MATERIALS = _names(
+    """MATERIAL, DENSITY, ELASTIC, HYPERELASTIC, HYPERFOAM, HYPOELASTIC, ANISOTROPIC HYPERELASTIC,
+    LOW DENSITY FOAM, POROUS ELASTIC, VISCOELASTIC, NONLINEAR VISCOELASTIC, HYSTERESIS,
+    MULLINS EFFECT, TRS, UNIAXIAL TEST DATA, BIAXIAL TEST DATA, PLANAR TEST DATA,
+    VOLUMETRIC TEST DATA, SHEAR TEST DATA, COMBINED TEST DATA, PLASTIC, CYCLIC HARDENING,
+    RATE DEPENDENT, POTENTIAL, CREEP, VISCOUS, VISCOSITY, SWELLING, MOISTURE SWELLING, EOS,
+    DEFORMATION PLASTICITY, CRUSHABLE FOAM, CRUSHABLE FOAM HARDENING, DRUCKER PRAGER,
+    DRUCKER PRAGER HARDENING, DRUCKER PRAGER CREEP, MOHR COULOMB, MOHR COULOMB HARDENING,
+    CAP PLASTICITY, CAP HARDENING, CLAY PLASTICITY, CLAY HARDENING, POROUS METAL PLASTICITY,
+    CONCRETE, CONCRETE DAMAGED PLASTICITY, CONCRETE COMPRESSION HARDENING,
+    CONCRETE TENSION STIFFENING, CONCRETE COMPRESSION DAMAGE, CONCRETE TENSION DAMAGE,
+    TENSION STIFFENING, BRITTLE CRACKING, BRITTLE SHEAR, BRITTLE FAILURE, SUPERELASTIC,
+    NO COMPRESSION, NO TENSION, DAMAGE INITIATION, DAMAGE EVOLUTION, DAMAGE STABILIZATION,
+    SHEAR FAILURE, TENSILE FAILURE, FAIL STRESS, FAIL STRAIN, DAMPING, EXPANSION, CONDUCTIVITY,
+    SPECIFIC HEAT, LATENT HEAT, INELASTIC HEAT FRACTION, HEAT GENERATION, JOULE HEAT FRACTION,
+    ELECTRICAL CONDUCTIVITY, MAGNETIC PERMEABILITY, DIELECTRIC, PIEZOELECTRIC, PERMEABILITY,
+    POROUS BULK MODULI, SORPTION, DIFFUSIVITY, SOLUBILITY, FLUID CONSTANTS, SPECIFIC GAS CONSTANT,
+    USER MATERIAL, DEPVAR, USER DEFINED FIELD, USER OUTPUT VARIABLES, ORIENTATION, DISTRIBUTION,
+    DISTRIBUTION TABLE, CHANGE MATERIAL, CHANGE PLASTIC, CHANGE SOLID SECTION"""
+)
+LOADS = _names(
+    """BOUNDARY, CLOAD, DLOAD, DSLOAD, AMPLITUDE, INITIAL CONDITIONS, TEMPERATURE, FIELD, CFLUX,
+    DFLUX, DSFLUX, FILM, SFILM, CFILM, FILM PROPERTY, RADIATE, SRADIATE, CRADIATE, VIEWFACTOR,
+    CECHARGE, DECHARGE, DSECHARGE, BASE MOTION, INERTIA RELIEF, LOAD CASE, END LOAD CASE, SUBMODEL,
+    TRANSFORM"""
+)
+STEPS = _names(
+    """STEP, END STEP, STATIC, VISCO, DYNAMIC, BUCKLE, FREQUENCY, COMPLEX FREQUENCY, MODAL DYNAMIC,
+    STEADY STATE DYNAMICS, RANDOM RESPONSE, RESPONSE SPECTRUM, DIRECT CYCLIC, HEAT TRANSFER,
+    COUPLED TEMPERATURE-DISPLACEMENT, UNCOUPLED TEMPERATURE-DISPLACEMENT,
+    DYNAMIC TEMPERATURE-DISPLACEMENT, COUPLED THERMAL-ELECTRICAL, MASS DIFFUSION, SOILS, GEOSTATIC,
+    ELECTROMAGNETICS, GREEN, NO ANALYSIS, SENSITIVITY, DESIGN VARIABLES, DESIGN RESPONSE,
+    OBJECTIVE, SUBSTRUCTURE GENERATE, RETAINED NODAL DOFS, MATRIX GENERATE, MODAL DAMPING,
+    GLOBAL DAMPING, SELECT EIGENMODES"""
+)
+# Titles, settings of the solver, output, and properties of things that are judged elsewhere.
+_ASIDES = _names(
+    """HEADING, PREPRINT, PARAMETER, PHYSICAL CONSTANTS, UNIT SYSTEM, RESTART, CONTROLS,
+    SOLVER CONTROLS, SOLUTION TECHNIQUE, SECTION CONTROLS, CONSTRAINT CONTROLS, DIAGNOSTICS,
+    HOURGLASS STIFFNESS, BULK VISCOSITY, FIXED MASS SCALING, VARIABLE MASS SCALING, ADAPTIVE MESH,
+    ADAPTIVE MESH CONTROLS, TIME POINTS, FILTER, MONITOR, PRINT, OUTPUT, FILE FORMAT, FILE OUTPUT,
+    NODE OUTPUT, NODE PRINT, NODE FILE, ELEMENT OUTPUT, EL PRINT, EL FILE, ENERGY OUTPUT,
+    ENERGY PRINT, ENERGY FILE, CONTACT OUTPUT, CONTACT PRINT, CONTACT FILE, MODAL OUTPUT,
+    MODAL PRINT, MODAL FILE, SECTION PRINT, SECTION FILE, FACE PRINT, INTEGRATED OUTPUT,
+    INTEGRATED OUTPUT SECTION, INCREMENTATION OUTPUT, MATRIX OUTPUT, ELEMENT MATRIX OUTPUT,
+    SUBSTRUCTURE MATRIX OUTPUT, CONTACT, CONTACT EXCLUSIONS, CONTACT PROPERTY ASSIGNMENT,
+    CONTACT FORMULATION, CONTACT CONTROLS, CONTACT CONTROLS ASSIGNMENT, CONTACT DAMPING,
+    CONTACT STABILIZATION, CONTACT INTERFERENCE, CONTACT INITIALIZATION DATA,
+    CONTACT INITIALIZATION ASSIGNMENT, SURFACE PROPERTY ASSIGNMENT, SURFACE INTERACTION,
+    SURFACE BEHAVIOR, SURFACE SMOOTHING, CHANGE SURFACE BEHAVIOR, CHANGE CONTACT TYPE, FRICTION,
+    CHANGE FRICTION, CLEARANCE, GAP CONDUCTANCE, GAP HEAT GENERATION, GAP RADIATION, KINEMATIC,
+    DISTRIBUTING, SURFACE SECTION, TRANSVERSE SHEAR STIFFNESS, NODAL THICKNESS, NORMAL, MASS,
+    ROTARY INERTIA, SPRING, DASHPOT, GAP, CONNECTOR SECTION, CONNECTOR BEHAVIOR,
+    CONNECTOR ELASTICITY, CONNECTOR DAMPING, CONNECTOR MOTION, CONNECTOR LOAD"""
+)
+
+_ADVICE = {
+    "NGEN, NFILL, NCOPY, NMAP, ELGEN, ELCOPY": "list each node and element instead",
+    "IMPERFECTION": "it moves the nodes, so list them where they are to be",
+    "MODEL CHANGE": "the part keeps all its cells throughout a run",
+    "EMBEDDED ELEMENT, REBAR, REBAR LAYER": "mesh what is embedded as a region of the part",
+    "CYCLIC SYMMETRY MODEL, SYMMETRIC MODEL GENERATION": "mesh the whole part",
+    "SHELL TO SOLID COUPLING, FASTENER, PRE-TENSION SECTION, FOUNDATION, NONSTRUCTURAL MASS, "
+    "FLUID CAVITY, COHESIVE BEHAVIOR, USER ELEMENT": "the part would act differently without it",
+}
+_REFUSED = {name: advice for names, advice in _ADVICE.items() for name in _names(names)}
+_HARMLESS = {*MATERIALS, *LOADS, *STEPS, *_ASIDES}
+_KNOWN = (*PARAMETERS, *CONSTRAINTS, *CONTACTS, *SECTIONS, *_REFUSED, *sorted(_HARMLESS))
+
+
+def squeezed(text: str) -> str:
+    """Blanks and letter case mean nothing outside quotes."""
+    return "".join(text.upper().split())
+
+
+def meanings(short: str, names: Collection[str]) -> list[str]:
+    """The names that a word may be short for. `ELEM` means ELEMENT, and not ELEMENT OUTPUT."""
+    start = squeezed(short)
+    found = sorted((name for name in names if start and squeezed(name).startswith(start)), key=len)
+    if found and all(squeezed(name).startswith(squeezed(found[0])) for name in found):
+        return found[:1]
+    return found
+
+
+def spelled_out(kind: str, short: str, names: Collection[str]) -> str:
+    """The one name that a parameter or a value stands for."""
+    found = meanings(short, names)
+    if len(found) > 1:
+        raise InputError(f"the {kind} '{short}' could be {' or '.join(found)}")
+    if not found:
+        raise InputError(f"the {kind} '{short:.60}' is not supported")
+    return found[0]
+
+
+@cache
+def keyword(written: str) -> str:
+    """The full name of a keyword that is read or known to be harmless."""
+    # CalculiX takes a plural too.
+    plural = [name for name in _KNOWN if squeezed(written) == f"{squeezed(name)}S"]
+    found = meanings(written, _KNOWN) or plural
+    if not found:
+        raise InputError(
+            "this keyword is not known to be harmless. If it changes neither the mesh nor how "
+            "that is held together, delete it with its data"
+        )
+    if len(found) > 1 and not _HARMLESS.issuperset(found):
+        raise InputError(f"it is too short, and could be *{' or *'.join(found[:4])}")
+    if found[0] in _REFUSED:
+        raise InputError(f"*{found[0]} is not supported: {_REFUSED[found[0]]}")
+    return found[0]
