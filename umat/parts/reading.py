@@ -16,14 +16,18 @@ from ..parallel import together
 from ..units import LENGTH, factor
 from .abaqus import read_inp
 from .cad import CAD_SUFFIXES, mesh_bodies
-from .cells import distribute
+from .cells import components, distribute
+from .grids import combine
 from .listing import CheckedMesh, Listing
 from .msh import read_msh
 from .part import Part
+from .vtk_legacy import read_vtk
+from .vtu import read_vtu
 from .xdmf import read_xdmf
 
 SIZE_LIMIT = 2048 * MEGABYTE
-_READERS = {".msh": read_msh, ".inp": read_inp, ".xdmf": read_xdmf, ".xmf": read_xdmf}
+_READERS = {".msh": read_msh, ".inp": read_inp}
+_GRID_READERS = {".xdmf": read_xdmf, ".xmf": read_xdmf, ".vtu": read_vtu, ".vtk": read_vtk}
 
 
 def read_mesh(
@@ -32,10 +36,10 @@ def read_mesh(
     size: float | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Part:
-    """The part in a Gmsh, XDMF or Abaqus file whose lengths are in `unit`, converted to mm.
+    """The part in a Gmsh, Abaqus, XDMF or VTK file whose lengths are in `unit`, converted to mm.
 
-    Bodies from CAD, in one file or in a list of them, are meshed in tetrahedra about `size` mm
-    across. Collective.
+    A list is a mesh in XDMF or VTK with the files that tag it, or else bodies from CAD. Bodies are
+    meshed in tetrahedra about `size` mm across. Collective.
     """
     listed = path if isinstance(path, Sequence) and not isinstance(path, str) else [path]
     scale = factor(LENGTH, unit, "mm")
@@ -78,7 +82,12 @@ def _read(paths: list[Path], scale: float, size: float | None) -> CheckedMesh:
         with _blamed([path]):
             _check_file(path, paths[:index])
     with _blamed(paths):
-        return CheckedMesh(_listing(paths, scale, size))
+        if all(path.suffix.lower() in CAD_SUFFIXES for path in paths):
+            return CheckedMesh(mesh_bodies(paths, scale, size))
+        solid = CheckedMesh(_listing(paths, size))
+    if (bodies := components(solid.cells, len(solid.points)).max() + 1) > 1:
+        solid.notes.append(f"the part is {bodies:,} separate bodies, which share no node")
+    return solid
 
 
 @contextmanager
@@ -99,17 +108,26 @@ def _check_file(path: Path, earlier: list[Path]) -> None:
     with path.open("rb"):
         if path.stat().st_size > SIZE_LIMIT:
             raise InputError(f"larger than the limit of {SIZE_LIMIT // MEGABYTE} MB")
-    if (suffix := path.suffix.lower()) not in (known := [*_READERS, *CAD_SUFFIXES]):
+    if (suffix := path.suffix.lower()) not in (known := [*_READERS, *_GRID_READERS, *CAD_SUFFIXES]):
         raise InputError(unknown("kind of mesh file", suffix, known))
     if any(map(path.samefile, earlier)):
         raise InputError("it is listed twice")
 
 
-def _listing(paths: list[Path], scale: float, size: float | None) -> Listing:
-    if all(path.suffix.lower() in CAD_SUFFIXES for path in paths):
-        return mesh_bodies(paths, scale, size)
-    if len(paths) > 1:
-        raise InputError(f"only files of bodies ({', '.join(CAD_SUFFIXES)}) can be combined")
+def _listing(paths: list[Path], size: float | None) -> Listing:
+    suffixes = [path.suffix.lower() for path in paths]
+    if len(paths) > 1 and not set(suffixes) <= set(_GRID_READERS):
+        raise InputError(
+            f"only files of bodies ({', '.join(CAD_SUFFIXES)}), or a mesh and its tags "
+            f"({', '.join(_GRID_READERS)}), can be combined"
+        )
     if size is not None:
         raise InputError("it is a mesh already; `size` is for bodies that have yet to be meshed")
-    return _READERS[paths[0].suffix.lower()](paths[0], SIZE_LIMIT)
+    if suffixes[0] in _READERS:
+        return _READERS[suffixes[0]](paths[0], SIZE_LIMIT)
+    grids = []
+    for path, suffix in zip(paths, suffixes):
+        with _blamed([path]):
+            grids += _GRID_READERS[suffix](path, SIZE_LIMIT)
+    # A checkpoint knows the names of its regions, so a lone XDMF file must gain none.
+    return combine(grids, real_tags=len(paths) > 1 or _GRID_READERS[suffixes[0]] is not read_xdmf)

@@ -1,102 +1,166 @@
-"""XDMF files as meshio and DOLFINx write them: one grid of cells, and others that tag it."""
+"""XDMF files, with their numbers inline, in HDF5 or in raw binary files.
 
+meshio reads one grid a file, takes inline tags for real numbers, and knows no mixed topology of
+second order.
+"""
+
+import math
+import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..files import read_text
-from .cells import Points
-from .listing import Block, Listing
+from ..files import MEGABYTE, read_bytes, read_text
+from .cells import Cells, Points
+from .grids import Grid, parse_xml, scalars
+from .listing import Block
+
+_TYPES = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
+_NODES = {"triangle": 3, "quad": 4, "tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8}
+_COUNTED = (1, 2, 3)  # in a mixed topology, vertices, lines and polygons state their length
 
 
-def read_xdmf(path: Path, limit: int) -> Listing:
-    """The mesh, with its scalar attributes as fields, and those of whole numbers as groups too."""
-    grids = _grids(path, limit)
-    blocks: list[Block] = []
-    node_fields: dict[str, Points] = {}
-    for grid in grids:
-        mesh = _parse(path, grid, grids[0])
-        if grid is grids[0]:
-            points = mesh.points.astype(float)
-        elif not np.array_equal(points, mesh.points):
-            raise InputError("it holds more than one mesh")
-        for name, values in mesh.point_data.items():
-            if values.size == len(points):
-                node_fields[name] = values.ravel().astype(float)
-        for index, cells in enumerate(mesh.cells):
-            block = Block(cells.type, cells.data.astype(np.int64))
-            for name, values in mesh.cell_data.items():
-                if values[index].size == len(cells) and name != "gmsh:geometrical":
-                    block.fields[name] = values[index].ravel()
-            blocks.append(block)
-    for dim in (2, 3):
-        _group([block for block in blocks if block.dim == dim])
-    # DOLFINx numbers tetrahedra either way round.
-    return Listing(points, blocks, node_fields=node_fields, oriented=False)
-
-
-def _grids(path: Path, limit: int) -> list[ElementTree.Element]:
-    text = read_text(path, limit)
-    if "<!ENTITY" in text:
-        raise InputError("XML entities are not supported")
-    try:
-        root = ElementTree.fromstring(text.strip())
-    except ElementTree.ParseError as error:
-        raise InputError(f"cut short, or not XML: {error}") from None
-    for series in root.iterfind(".//Grid[@CollectionType='Temporal']"):
-        if len(series.findall("Grid")) > 1:
-            raise InputError(f"'{series.get('Name')}' is a time series; keep one of its times")
-    grids = [grid for grid in root.iter("Grid") if grid.find("Grid") is None]
-    if not grids or grids[0].find("Topology") is None or grids[0].find("Geometry") is None:
-        raise InputError("it has no grid with a topology and a geometry")
+def read_xdmf(path: Path, limit: int) -> list[Grid]:
+    document = _Document(path, limit)
+    grids = []
+    for grid in document.grids:
+        try:
+            grids.append(document.read(grid))
+        except (ValueError, KeyError, IndexError, TypeError, OverflowError) as error:
+            cause = error if isinstance(error, InputError) else f"it is damaged ({error})"
+            raise InputError(f"the grid '{grid.get('Name', '')}': {cause}") from None
     return grids
 
 
-def _parse(path: Path, grid: ElementTree.Element, first: ElementTree.Element) -> Any:
-    """One grid, as a document of its own, which is all that meshio reads."""
-    from meshio.xdmf.main import XdmfReader
+class _Document:
+    def __init__(self, path: Path, limit: int) -> None:
+        self.path, self.limit, self.root = path, limit, parse_xml(read_text(path, limit))
+        for series in self.root.iterfind(".//Grid[@CollectionType='Temporal']"):
+            if len(series.findall("Grid")) > 1:
+                raise InputError(f"'{series.get('Name')}' is a time series; keep one of its times")
+        self.grids = [grid for grid in self.root.iter("Grid") if grid.find("Grid") is None]
+        if not self.grids:
+            raise InputError("it has no grid with a topology and a geometry")
 
-    root = ElementTree.Element("Xdmf")
-    alone = ElementTree.SubElement(ElementTree.SubElement(root, "Domain"), "Grid")
-    for tag in ("Topology", "Geometry"):
-        alone.extend(grid.findall(tag) or first.findall(tag))
-    alone.extend(grid.findall("Attribute"))
-    for item in alone.iter("DataItem"):
-        item.attrib.setdefault("Format", "XML")
-        # Without this, text is rounded to single precision.
-        item.set("Precision", "8" if item.get("Format") == "XML" else item.get("Precision", "4"))
-    for item in alone.iterfind("Topology/DataItem[@Format='XML']"):
-        item.attrib.pop("DataType", None)
-        item.set("NumberType", "Int")
-    try:
-        return XdmfReader(path).read_xdmf3(root)
-    except OSError as error:
-        raise InputError(f"the data file that it names is missing or damaged: {error}") from None
-    except Exception as error:  # meshio reports what it cannot read in a dozen different ways
-        raise InputError(
-            f"the grid '{grid.get('Name', '')}' is damaged or of an unsupported kind ({error!r})"
-        ) from None
+    def read(self, grid: Element) -> Grid:
+        geometry, topology = self._shared(grid, "Geometry"), self._shared(grid, "Topology")
+        runs = [] if topology is None else [*self._cells(topology)]
+        found = Grid(self.path, None if geometry is None else self._points(geometry), [])
+        of_cells: dict[str, NDArray] = {}
+        for attribute in grid.iterfind("Attribute"):
+            name, centre = attribute.get("Name", ""), attribute.get("Center", "Node").lower()
+            items = attribute.findall("DataItem")
+            if len(items) == 1 and centre == "node":
+                found.node_fields[name] = self._array(items[0])
+            elif len(items) == 1 and centre == "cell" and topology is not None:
+                # DOLFINx gives tags no type, but unlike a function they list their own cells.
+                of_cells[name] = self._array(items[0], grid.find("Topology") is not None)
+            else:
+                found.notes.append(f"left out '{name}': it is not a list of nodal or cell values")
+        of_cells = scalars(of_cells, sum(len(nodes) for _, nodes, _ in runs), "cells")
+        for kind, nodes, rows in runs:
+            fields = {name: values[rows] for name, values in of_cells.items()}
+            found.blocks.append(Block(kind, nodes, fields=fields))
+        return found
+
+    def _shared(self, grid: Element, tag: str) -> Element | None:
+        """A grid's own element, or else that of the grid that it points to, or of the first."""
+        pointers = " ".join(child.get("xpointer", "") for child in grid)
+        names = re.findall(r"""Grid\[@Name=['"](.*?)['"]""", pointers)
+        named = (other for other in self.grids if other.get("Name") in names)
+        found = (other.find(tag) for other in (grid, *named, self.grids[0]))
+        return next((element for element in found if element is not None), None)
+
+    def _points(self, geometry: Element) -> Points:
+        layout = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
+        if layout not in ("XYZ", "XY", "X_Y_Z"):
+            raise InputError(f"a geometry of type {layout} is not supported")
+        columns = [self._array(item).ravel() for item in geometry.iterfind("DataItem")]
+        return np.column_stack(columns).astype(float).reshape(-1, 2 if layout == "XY" else 3)
+
+    def _cells(self, topology: Element) -> Iterator[tuple[str, Cells, Cells]]:
+        """For each type of cell, the nodes, and where those cells stand among all."""
+        from meshio.xdmf.common import xdmf_to_meshio_type
+
+        name = topology.get("TopologyType", topology.get("Type", ""))
+        kind = {key.lower(): kind for key, kind in xdmf_to_meshio_type.items()}.get(name.lower())
+        if (kind is None and name.lower() != "mixed") or "Order" in topology.attrib:
+            raise InputError(f"a topology of type '{name}', or in that order, is not supported")
+        numbers = self._array(topology.findall("DataItem")[0]).astype(np.int64).ravel()
+        first = int(topology.get("BaseOffset", 0))
+        if kind is None:
+            yield from ((kind, nodes - first, rows) for kind, nodes, rows in _mixed(numbers))
+        else:
+            count = int(topology.get("NodesPerElement", 0)) if kind in ("vertex", "line") else 0
+            nodes = numbers.reshape(-1, count or _node_count(kind)) - first
+            yield kind, nodes, np.arange(len(nodes))
+
+    def _array(self, item: Element, may_be_tags: bool = False) -> NDArray:
+        if reference := item.get("Reference"):
+            place = ((item.text or "") if reference == "XML" else reference).strip()
+            try:
+                item = self.root.findall(place.removeprefix("/Xdmf/"))[0]
+            except (SyntaxError, IndexError):
+                raise InputError(f"the reference '{place:.80}' leads nowhere") from None
+        form, text = item.get("Format", "XML").upper(), (item.text or "").strip()
+        if item.get("ItemType", "Uniform") != "Uniform" or form not in ("XML", "HDF", "BINARY"):
+            raise InputError("data that is computed, or cut from other data, is not supported")
+        if form == "HDF":
+            return self._from_hdf5(text)
+        stated = item.get("NumberType", item.get("DataType", "")).lower()
+        kind = _TYPES[stated or "float"]
+        size = math.prod(map(int, item.attrib["Dimensions"].split()))
+        if form == "BINARY":
+            order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
+            width = 1 if "char" in stated else int(item.get("Precision", 4))
+            beside = self.path.parent / text
+            content = read_bytes(beside if beside.exists() else text, self.limit)
+            return np.frombuffer(content, f"{order}{kind}{width}", size, int(item.get("Seek", 0)))
+        if may_be_tags and not stated and not re.search(r"[^\d\s+-]", text):
+            kind = "i"
+        values = np.fromstring(text, f"{kind}8", sep=" ") if text else np.empty(0)
+        if values.size != size:
+            raise InputError(f"it lists {values.size:,} numbers where it announces {size:,}")
+        return values
+
+    def _from_hdf5(self, address: str) -> NDArray:
+        import h5py
+
+        name, _, inside = address.rpartition(":")
+        try:
+            with h5py.File(self.path.resolve().parent / name.replace("\\", "/"), "r") as file:
+                if file[inside].nbytes > self.limit:
+                    raise InputError(f"{address} is over the limit of {self.limit // MEGABYTE} MB")
+                return np.asarray(file[inside])
+        except (OSError, KeyError, AttributeError, RuntimeError) as error:
+            raise InputError(
+                f"the data file that it names is missing or damaged: {error}"
+            ) from None
 
 
-def _group(blocks: list[Block]) -> None:
-    """Name each group by its number, or where several attributes hold tags, `attribute:number`.
+def _node_count(kind: str) -> int:
+    digits = kind.lstrip("abcdefghijklmnopqrstuvwxyz")
+    return int(digits) if digits else (_NODES | {"vertex": 1, "line": 2})[kind]
 
-    Among several, an attribute with a single number gives its bare name.
-    """
-    tags: dict[str, list[tuple[Block, Points]]] = {}
-    for block in blocks:
-        for name, values in block.fields.items():
-            # An attribute with more values than this numbers the cells, rather than grouping them.
-            if values.dtype.kind in "iu" and len(np.unique(values)) <= 1000:
-                tags.setdefault(name, []).append((block, values))
-    for name, tagged in tags.items():
-        numbers = np.unique(np.concatenate([values for _, values in tagged]))
-        for number in numbers:
-            label = f"{name}:{number}" if len(numbers) > 1 else name
-            for block, values in tagged:
-                block.groups[label if len(tags) > 1 else str(number)] = np.flatnonzero(
-                    values == number
-                )
+
+def _mixed(numbers: Cells) -> Iterator[tuple[str, Cells, Cells]]:
+    from meshio.xdmf.common import xdmf_idx_to_meshio_type as kinds
+
+    starts: dict[tuple[str, int], list[tuple[int, int]]] = {}
+    stream, at, row = numbers.tolist(), 0, 0
+    while at < len(stream):
+        code = stream[at]
+        at += 2 if code in _COUNTED else 1
+        count = max(stream[at - 1], 0) if code in _COUNTED else _node_count(kinds[code])
+        kind = {3: "triangle", 4: "quad"}[count] if code == 3 else kinds[code]
+        if at + count > len(stream):
+            raise InputError("its last cell is cut short")
+        starts.setdefault((kind, count), []).append((at, row))
+        at, row = at + count, row + 1
+    for (kind, count), found in starts.items():
+        first, rows = np.transpose(found)
+        yield kind, numbers[first[:, None] + np.arange(count)], rows

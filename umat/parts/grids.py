@@ -1,0 +1,169 @@
+"""Grids with arrays of values, as XDMF and VTK files hold them: one is the mesh, others tag it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .cells import Cells, Points, distinct
+from .listing import Block, Listing
+
+# An array with more values than this numbers the cells, rather than grouping them.
+MAX_TAGS = 1000
+# Single precision keeps seven digits of the largest coordinate.
+_ROUNDING = 1e-6
+_BOOKKEEPING = ("gmsh:geometrical", "vtkGhost", "vtkOriginal")
+_CORNERS = {"triangle": 3, "quad": 4, "tetra": 4, "hexahedron": 8}
+_FACES = {"tetra": "012 013 023 123", "hexahedron": "0123 4567 0154 1265 2376 3047"}
+
+
+@dataclass
+class Grid:
+    """One without points of its own uses those of the mesh."""
+
+    file: Path
+    points: Points | None
+    blocks: list[Block]
+    node_fields: dict[str, NDArray] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def parse_xml(text: str) -> ElementTree.Element:
+    if "<!ENTITY" in text:
+        raise InputError("XML entities are not supported")
+    try:
+        return ElementTree.fromstring(text.strip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"cut short, or not XML: {error}") from None
+
+
+def scalars(arrays: Mapping[str, NDArray], count: int, of: str) -> dict[str, NDArray]:
+    """The arrays that hold one number for each of `count` points or cells."""
+    for name, values in arrays.items():
+        if count and (values.size % count or not values.size):
+            raise InputError(f"'{name}' holds {values.size:,} values for {count:,} {of}")
+    kept = (name for name in arrays if not name.startswith(_BOOKKEEPING))
+    return {name: arrays[name].ravel() for name in kept if arrays[name].size == count}
+
+
+def combine(grids: list[Grid], real_tags: bool) -> Listing:
+    """The mesh, with scalar arrays as fields, and those of integers as groups too.
+
+    With `real_tags`, whole numbers of a real type may group the cells, as they always may faces.
+    """
+    placed = [grid for grid in grids if grid.points is not None]
+    if not placed:
+        raise InputError("it has no grid with a topology and a geometry")
+    mesh = max(placed, key=lambda grid: sum(len(b.nodes) for b in grid.blocks if b.dim == 3))
+    assert mesh.points is not None
+    # DOLFINx numbers tetrahedra either way round.
+    listing = Listing(mesh.points, [], oriented=False)
+    for grid in sorted(grids, key=lambda grid: grid.file != mesh.file):
+        try:
+            _add(listing, grid, mesh)
+        except InputError as error:
+            raise InputError(f"{grid.file}: {error}") from None
+    _group([block for block in listing.blocks if block.dim == 2], real_tags=True)
+    _group([block for block in listing.blocks if block.dim == 3], real_tags)
+    return listing
+
+
+def _add(listing: Listing, grid: Grid, mesh: Grid) -> None:
+    points = listing.points if grid.points is None else grid.points
+    if not np.isfinite(points).all():
+        raise InputError("every node needs three finite coordinates")
+    for block in grid.blocks:
+        if ((block.nodes < 0) | (block.nodes >= len(points))).any():
+            raise InputError(f"an element of type {block.kind} uses a node that is not listed")
+    listing.notes += grid.notes
+    fields = scalars(grid.node_fields, len(points), "points")
+    fields = {name: values.astype(float) for name, values in fields.items()}
+    solids = [block for block in mesh.blocks if block.dim == 3 and len(block.nodes)]
+    usable = len({block.kind for block in solids}) == 1 and _shape(solids[0]) in _FACES
+    if np.array_equal(points, listing.points) or not usable:  # such a mesh is refused later
+        listing.blocks += grid.blocks if usable or grid is mesh else []
+        listing.node_fields |= fields
+        return
+    if points.shape[1:] != (3,):
+        raise InputError("every node needs three finite coordinates")
+    cells = Block(solids[0].kind, np.vstack([block.nodes for block in solids]))
+    tagging = (block for block in grid.blocks if block.dim > 1 and len(block.nodes))
+    listing.blocks += [_laid(block, points, cells, listing.points, mesh.file) for block in tagging]
+    if fields:
+        distance, nearest = _nearest(points, listing.points)
+        if distance[cells.nodes, 0].max() <= _ROUNDING * abs(points).max():
+            moved = {name: values[nearest] for name, values in fields.items()}
+            listing.node_fields = moved | listing.node_fields
+        elif lost := [name for name in fields if name not in mesh.node_fields]:
+            listing.notes.append(
+                f"left out '{lost[0]}' of {grid.file.name}, which has no value at some nodes"
+            )
+
+
+def _laid(block: Block, points: Points, cells: Block, mesh: Points, source: Path) -> Block:
+    """The cells or faces of the mesh that lie where those of a block with other points do."""
+    kind, targets = cells.kind, cells.nodes
+    corners = _CORNERS[_shape(cells)]
+    if block.dim == 2:
+        places = np.array([[*map(int, face)] for face in _FACES[_shape(cells)].split()])
+        corners = places.shape[1]
+        kind, targets = ("triangle", "quad")[corners - 3], targets[:, places].reshape(-1, corners)
+        targets = targets[distinct(np.sort(targets))[0]]
+    ours, theirs = mesh[targets[:, :corners]], points[block.nodes[:, :corners]]
+    distance, nearest = _nearest(ours.mean(axis=1), theirs.mean(axis=1))
+    tolerance = _ROUNDING * abs(mesh).max()
+    apart = np.linalg.norm(theirs[:, :, None] - ours[nearest][:, None], axis=3).min(axis=2)
+    missing = (apart > 2 * tolerance).any(axis=1) | (_CORNERS.get(_shape(block)) != corners)
+    what = "faces" if block.dim == 2 else "cells"
+    for bad, fault in (
+        (missing, f"are not {what} of the mesh in {source.name}"),
+        (distance[:, 1] <= tolerance, "lie where the mesh has two, so give both the same points"),
+    ):
+        if bad.any():
+            where = ", ".join(f"{x:.6g}" for x in theirs[bad][0].mean(axis=0))
+            raise InputError(f"{bad.sum()} of {len(bad)} {what} {fault}, the first at ({where})")
+    return Block(kind, targets[nearest], fields=block.fields)
+
+
+def _nearest(among: Points, to: Points) -> tuple[Points, Cells]:
+    """The distances to the nearest two, and which is the nearest."""
+    from scipy.spatial import KDTree
+
+    distance, which = KDTree(among).query(to, k=2)
+    return distance, which[:, 0]
+
+
+def _shape(block: Block) -> str:
+    return block.kind.rstrip("0123456789")
+
+
+def _group(blocks: list[Block], real_tags: bool) -> None:
+    """Name each group by its number, or where several arrays hold tags, `array:number`.
+
+    Among several, an array with a single number gives its bare name. Arrays of a real type count
+    only where none is of integers.
+    """
+    tags: dict[str, list[tuple[Block, NDArray]]] = {}
+    for kinds in ("iu", "f")[: 1 + real_tags]:
+        for block in blocks:
+            for name, values in block.fields.items():
+                if values.dtype.kind in kinds and len(np.unique(values)) <= MAX_TAGS:
+                    tags.setdefault(name, []).append((block, values))
+        tags = {name: held for name, held in tags.items() if all(_whole(v) for _, v in held)}
+        if tags:
+            break
+    for name, tagged in tags.items():
+        numbers = np.unique(np.concatenate([values for _, values in tagged]))
+        for number in numbers:
+            label = f"{name}:{int(number)}" if len(numbers) > 1 else name
+            for block, values in tagged:
+                rows = np.flatnonzero(values == number)
+                block.groups[label if len(tags) > 1 else str(int(number))] = rows
+
+
+def _whole(values: NDArray) -> bool:
+    return bool(np.isfinite(values).all() and (values == values.round()).all())

@@ -1,0 +1,141 @@
+"""VTK's legacy files of unstructured grids, in text or binary, up to version 5.1."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import IO
+from urllib.parse import unquote
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..files import read_bytes, read_text
+from .grids import Grid
+from .vtk_cells import vtk_grid
+
+_HEADER = re.compile(
+    rb"# vtk DataFile Version *(\d+).*\n.*\n\s*(ASCII|BINARY)\s*?\n", re.IGNORECASE
+)
+_TYPES = {"float": "f4", "double": "f8", "vtkidtype": "i4", "signed_char": "i1"}
+for _name, _bytes in {"char": 1, "short": 2, "int": 4, "long": 8}.items():
+    _TYPES |= {_name: f"i{_bytes}", f"vtktypeint{8 * _bytes}": f"i{_bytes}"}
+    _TYPES |= {f"unsigned_{_name}": f"u{_bytes}", f"vtktypeuint{8 * _bytes}": f"u{_bytes}"}
+# The number of components of what is written as `KEYWORD name type`.
+_WIDTHS = {
+    **{"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6},
+    **{"GLOBAL_IDS": 1, "PEDIGREE_IDS": 1},
+}
+
+
+def read_vtk(path: Path, limit: int) -> list[Grid]:
+    content = read_bytes(path, limit)
+    header = _HEADER.match(content)
+    if header is None or header[2].upper() == b"ASCII":
+        content = read_text(path, limit).lstrip().encode()
+        header = _HEADER.match(content)
+    if header is None:
+        raise InputError("not a legacy VTK file: it does not begin '# vtk DataFile Version'")
+    # NumPy reads a given count of numbers in text only from a real file.
+    with tempfile.TemporaryFile() as file:
+        file.write(content)
+        file.seek(header.end())
+        stream = _Stream(file, len(content), header[2].upper() == b"BINARY", int(header[1]) >= 5)
+        try:
+            return [stream.grid(path)]
+        except (ValueError, LookupError) as error:
+            cause = error if isinstance(error, InputError) else "it is damaged or cut short"
+            raise InputError(f"at '{stream.line:.60}': {cause}") from None
+
+
+class _Stream:
+    def __init__(self, file: IO[bytes], size: int, binary: bool, with_offsets: bool) -> None:
+        self.file, self.size, self.binary, self.with_offsets = file, size, binary, with_offsets
+        self.line = ""
+
+    def grid(self, path: Path) -> Grid:
+        found: dict[str, NDArray] = {}
+        data: dict[str, dict[str, NDArray]] = {"": {}, "POINT_DATA": {}, "CELL_DATA": {}}
+        section, count = "", 0
+        while words := self._words():
+            keyword = words[0].upper()
+            if keyword == "DATASET":
+                if words[1].upper() != "UNSTRUCTURED_GRID":
+                    raise InputError("only unstructured grids are read: save it as one")
+            elif keyword == "POINTS":
+                found["points"] = self._numbers(3 * int(words[1]), words[2])
+            elif keyword == "CELLS":
+                found["nodes"], found["ends"] = self._cells(int(words[1]), int(words[2]))
+            elif keyword == "CELL_TYPES":
+                found["types"] = self._numbers(int(words[1]), "int")
+            elif keyword in data:
+                section, count = keyword, int(words[1])
+            else:
+                data[section] |= self._attribute(keyword, words[1:], count)
+        cells = found["nodes"], found["ends"], found["types"]
+        return vtk_grid(path, found["points"], cells, data["POINT_DATA"], data["CELL_DATA"])
+
+    def _cells(self, count: int, size: int) -> tuple[NDArray, NDArray]:
+        if self.with_offsets:
+            offsets = self._numbers(count, self._words()[1])
+            return self._numbers(size, self._words()[1]), offsets[1:]
+        # Each cell begins with its number of nodes.
+        numbers = self._numbers(size, "int")
+        stream, heads = numbers.tolist(), [0]
+        for _ in range(count):
+            heads.append(heads[-1] + max(stream[heads[-1]], 0) + 1)
+        return np.delete(numbers, heads[:-1]), np.cumsum(numbers[heads[:-1]])
+
+    def _attribute(self, keyword: str, words: list[str], count: int) -> dict[str, NDArray]:
+        if keyword == "FIELD":
+            arrays = {}
+            for _ in range(int(words[1])):
+                name, width, length, kind = self._words()
+                arrays[unquote(name)] = self._numbers(int(width) * int(length), kind)
+            return arrays
+        if keyword == "SCALARS":
+            start = self.file.tell()
+            if not self.file.readline().lstrip().upper().startswith(b"LOOKUP_TABLE"):
+                self.file.seek(start)
+            width = words[2] if len(words) > 2 else "1"
+            return {unquote(words[0]): self._numbers(int(width) * count, words[1])}
+        if keyword in _WIDTHS:
+            self._numbers(_WIDTHS[keyword] * count, words[1])
+        elif keyword == "TEXTURE_COORDINATES":
+            self._numbers(int(words[1]) * count, words[2])
+        elif keyword == "LOOKUP_TABLE":
+            self._numbers(4 * int(words[1]), "unsigned_char" if self.binary else "float")
+        elif keyword == "COLOR_SCALARS":
+            # VTK saves any bytes that are its active scalars as colours, in text from 0 to 1.
+            values = self._numbers(
+                int(words[1]) * count, "unsigned_char" if self.binary else "float"
+            )
+            return {
+                unquote(words[0]): values if self.binary else (255 * values).round().astype(int)
+            }
+        else:
+            raise InputError("this section is not known")
+        return {}
+
+    def _words(self) -> list[str]:
+        """The next line that is neither blank nor metadata, which runs to a blank one."""
+        skipping = False
+        for line in self.file:
+            words = line.decode(errors="replace").split()
+            skipping = bool(words) and (skipping or words == ["METADATA"])
+            if words and not skipping:
+                self.line = " ".join(words)
+                return words
+        return []
+
+    def _numbers(self, count: int, kind: str) -> NDArray:
+        if kind.lower() not in _TYPES:
+            raise InputError(f"data of type '{kind:.20}' is not supported: save the file as .vtu")
+        dtype, wanted = np.dtype(f">{_TYPES[kind.lower()]}"), min(max(count, 0), self.size)
+        if self.binary:
+            values = np.fromfile(self.file, dtype, wanted)
+        else:
+            values = np.fromfile(self.file, f"{dtype.kind}8", wanted, sep=" ")
+        if len(values) != count:
+            raise InputError("it is cut short")
+        return values
