@@ -1,5 +1,6 @@
 """The syntax of a deck: keyword lines, each with its parameters and rows of data."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -73,9 +74,12 @@ class Card:
 def real(text: str) -> float:
     """A number as Fortran reads it: an empty one is zero, and D or a sign marks the exponent."""
     try:
-        return float(text)
+        number = float(text)
     except ValueError:
-        return float(re.sub(r"D|(?<=[\d.])(?=[+-])", "E", text.upper()) or 0)
+        number = float(re.sub(r"D|(?<=[\d.])(?=[+-])", "E", text.upper()) or 0)
+    if not math.isfinite(number):
+        raise InputError(f"expected a finite number, found '{text:.60}'")
+    return number
 
 
 def shown(name: str) -> str:
