@@ -275,3 +275,14 @@ def test_a_list_of_files():
     ):
         with pytest.raises(InputError, match=message):
             read_mesh([MESHES / name for name in files])
+
+
+def test_a_sound_curved_cell_is_not_taken_for_a_folded_one(tmp_path):
+    """Two thin cells are bent together, so that both bulge to one side of their shared corners."""
+    corners = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0.3, 0.3, 0.05], [0.3, 0.3, -0.05]])
+    cells = corners[[[0, 1, 2, 3], [0, 2, 1, 4]]]
+    x = (cells[:, [0, 1, 2, 3, 0, 1, 0, 0, 1, 2]] + cells[:, [0, 1, 2, 3, 1, 2, 2, 3, 3, 3]]) / 2
+    points, nodes = np.unique(x.reshape(-1, 3), axis=0, return_inverse=True)
+    points[:, 2] += points[:, 0] * (1 - points[:, 0])
+    meshio.Mesh(points, [("tetra10", nodes.reshape(2, 10))]).write(tmp_path / "bent.vtu")
+    assert integral(read_mesh(tmp_path / "bent.vtu")) == pytest.approx(0.1 / 6)

@@ -41,6 +41,18 @@ def vtk_order(nodes: int) -> Cells:
     return np.array([ours.index(node) for node in _VTK_NODES[shape].split()[:nodes]])
 
 
+def face_normals(corners: Points) -> Points:
+    """Of triangles or quadrilaterals in DOLFINx's order, and not of unit length."""
+    return np.cross(corners[..., -1, :] - corners[..., 0, :], np.diff(corners, axis=-2)[..., 1, :])
+
+
+def outward(shape: str) -> Points:
+    """1 for each face of a right-handed cell whose normal points out of it, and else -1."""
+    vertices = basix.geometry(basix.CellType[shape])
+    corners = vertices[basix.topology(basix.CellType[shape])[2]]
+    return np.sign((face_normals(corners) * (corners[:, 0] - vertices.mean(axis=0))).sum(axis=1))
+
+
 def second_order(cells: Cells) -> tuple[Cells, Cells]:
     """Linear cells with a node added on each edge, and on each face and centre of a hexahedron.
 

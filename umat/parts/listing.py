@@ -13,7 +13,9 @@ from .cells import (
     Cells,
     Points,
     distinct,
+    face_normals,
     lagrange,
+    outward,
     parent_vertices,
     second_order,
     vtk_order,
@@ -90,8 +92,8 @@ class CheckedMesh:
 
         faces = corners[:, basix.topology(basix.CellType[self.shape])[2]]
         face = distinct(np.sort(faces).reshape(-1, faces.shape[2]))[1].reshape(faces.shape[:2])
-        _check_jacobians(x, listing.oriented)
-        _check_neighbours(listing.points[faces], face, x.mean(axis=1))
+        sides = _handedness(x, listing.oriented)[:, None] * outward(self.shape)
+        _check_neighbours(sides[..., None] * face_normals(listing.points[faces]), face, x)
         outer = np.bincount(face.ravel())[face] == 1
         face_nodes = nodes[:, lagrange(self.shape, self.degree).entity_closure_dofs[2]]
         self.boundaries = {
@@ -142,7 +144,8 @@ def _node_weights(listed: int) -> Points:
     return weights
 
 
-def _check_jacobians(x: Points, oriented: bool) -> None:
+def _handedness(x: Points, oriented: bool) -> Points:
+    """The sign of each cell's Jacobian, which must keep it throughout."""
     element = lagrange(*KINDS[x.shape[1]])
     samples = np.vstack([element.points, basix.make_quadrature(element.cell_type, 2)[0]])
     slopes = element.tabulate(1, samples)[1:, :, :, 0].transpose(1, 0, 2)
@@ -153,16 +156,16 @@ def _check_jacobians(x: Points, oriented: bool) -> None:
         hand[:] = np.sign(np.median(hand)) or 1
     flat = 1e-12 * np.ptp(x, axis=1).max(axis=1) ** 3
     _refuse(((volumes * hand) <= flat).any(axis=0), x.mean(axis=1), "inverted or flat")
+    return hand
 
 
-def _check_neighbours(corners: Points, face: Cells, centres: Points) -> None:
-    """Two cells that share a face must lie on either side of it."""
-    normal = np.cross(corners[..., -1, :] - corners[..., 0, :], np.diff(corners, axis=2)[..., 1, :])
+def _check_neighbours(normal: Points, face: Cells, x: Points) -> None:
+    """Two cells that share a face must have opposite outward normals there."""
     common = np.empty((face.max() + 1, 3))
     common[face] = normal
-    side = np.sign((common[face] * (centres[:, None] - corners.mean(axis=2))).sum(axis=2))
+    side = np.sign((common[face] * normal).sum(axis=2))
     folded = (abs(np.bincount(face.ravel(), side.ravel())) > 1) | (np.bincount(face.ravel()) > 2)
-    _refuse(folded[face].any(axis=1), centres, "inverted, or folded over a neighbour")
+    _refuse(folded[face].any(axis=1), x.mean(axis=1), "inverted, or folded over a neighbour")
 
 
 def _refuse(bad: NDArray[np.bool_], centres: Points, fault: str) -> None:
