@@ -9,12 +9,13 @@ import numpy as np
 
 from ..arrays import Indices
 from ..errors import InputError
-from ..parallel import together
+from ..parallel import bounds, together
 from ..parts import Formula, Part, box, cylinder, read_mesh
 from ..parts.shapes import CELLS
 from ..schema import Section
 from ..units import LENGTH
 
+SELECTIONS = ("boundaries", "regions")
 _KEYS = {
     "box": ("shape", "size", "cells", "cell"),
     "cylinder": ("shape", "radius", "height", "size", "cell"),
@@ -23,11 +24,20 @@ _KEYS = {
 
 
 def read_part(mesh: Section, comm: MPI.Comm) -> Part:
-    mesh.allow("boundaries", "regions", *(key for keys in _KEYS.values() for key in keys))
+    part = read_shape(mesh, comm)
+    for key in SELECTIONS:
+        for name in mesh.section(key, optional=True):
+            add_selection(part, mesh, key, name)
+    return part
+
+
+def read_shape(mesh: Section, comm: MPI.Comm) -> Part:
+    """The part, without the boundaries and regions that the case selects by position."""
+    mesh.allow(*SELECTIONS, *(key for keys in _KEYS.values() for key in keys))
     if ("file" in mesh) == ("shape" in mesh):
         raise mesh.error("give either a `file` or a `shape`")
     kind = mesh.choice("shape", ("box", "cylinder"), "file")
-    mesh.allow("boundaries", "regions", *_KEYS[kind])
+    mesh.allow(*SELECTIONS, *_KEYS[kind])
     cell = mesh.choice("cell", CELLS, CELLS[0])
     with mesh.blamed():
         if kind == "box":
@@ -39,16 +49,19 @@ def read_part(mesh: Section, comm: MPI.Comm) -> Part:
         else:
             unit, size = mesh.choice("unit", LENGTH, "mm"), mesh.number("size", None, positive=True)
             part = read_mesh(_files(mesh), unit, size, comm)
-    for key, dim, named in (("boundaries", 2, part.boundaries), ("regions", 3, part.regions)):
-        conditions = mesh.section(key, optional=True)
-        for name in conditions:
-            if name in named:
-                raise conditions.error("the mesh has one of that name already", name)
-            with conditions.blamed(name):
-                named[name] = _select(part, dim, conditions.text(name))
-            if not comm.allreduce(len(named[name])):
-                raise conditions.error(f"it holds nowhere on the part, {extent(part)}", name)
     return part
+
+
+def add_selection(part: Part, mesh: Section, key: str, name: str) -> None:
+    """Name what a condition in one of the tables `SELECTIONS` holds for."""
+    dim, named = (2, part.boundaries) if key == "boundaries" else (3, part.regions)
+    conditions = mesh.section(key)
+    if name in named:
+        raise conditions.error("the mesh has one of that name already", name)
+    with conditions.blamed(name):
+        named[name] = _select(part, dim, conditions.text(name))
+    if not part.mesh.comm.allreduce(len(named[name])):
+        raise conditions.error(f"it holds nowhere on the part, {extent(part)}", name)
 
 
 def _files(mesh: Section) -> list[Path]:
@@ -70,9 +83,7 @@ def extent(part: Part) -> str:
 
 
 def _bounds(part: Part) -> tuple[np.ndarray, np.ndarray]:
-    x, comm = part.mesh.geometry.x, part.mesh.comm
-    low = np.min(comm.allgather(x.min(axis=0, initial=np.inf)), axis=0)
-    high = np.max(comm.allgather(x.max(axis=0, initial=-np.inf)), axis=0)
+    low, high = bounds(part.mesh.comm, part.mesh.geometry.x)
     rounding = 1e-12 * (high - low).max()
     return np.where(abs(low) < rounding, 0, low), np.where(abs(high) < rounding, 0, high)
 

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from importlib.metadata import entry_points, version
 
 from ..errors import UmatError
+from .inspect import inspect_case, is_case
 from .point import point
 from .run import run
 from .show import show
@@ -28,6 +29,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # a name need not fit the terminal's encoding
     arguments = _parser().parse_args(argv)
     try:
+        # `inspect` takes a case as well as a study, and a case needs nothing of training.
+        if arguments.command == "inspect" and is_case(arguments.study):
+            inspect_case(arguments.study, arguments.output)
+            return 0
         return arguments.run(arguments) or 0
     except UmatError as error:
         return _fail(str(error), error.exit_status)
@@ -50,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version("dolfinx-umat"))
     commands = {command.__name__: command for command in (point, run, show, verify)}
     commands |= {entry.name: entry.load() for entry in entry_points(group="umat.commands")}
-    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, command in sorted(commands.items()):
         text = command.__doc__ or name
         command(subparsers.add_parser(name, help=text.splitlines()[0], description=text))
