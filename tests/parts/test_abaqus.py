@@ -7,6 +7,7 @@ import pytest
 from measures import extent, integral
 
 from umat import InputError
+from umat.fem import Simulation
 from umat.parts import read_mesh
 
 CORNERS = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
@@ -112,6 +113,18 @@ def test_a_tie_joins_matching_faces(read, kind):
         assert outside(part) == pytest.approx(22, rel=1e-4)
         assert len(part.notes) == 1
     assert integral(part, on="all") == pytest.approx(22, rel=1e-4)
+
+
+def test_tied_blocks_pull_as_one_bar(read, tmp_path):
+    material = tmp_path / "rubber.toml"
+    material.write_text(
+        'format = 1\nstress_unit = "MPa"\n[equilibrium]\nenergy = "neo-hookean"\nc = 1'
+    )
+    bar = Simulation(read(block() + block("b", 201, (0, 0, 1)) + TIE), material)
+    for axis in range(3):
+        bar.symmetry(lambda x, axis=axis: x[axis] == 0)
+    bar.displace("b_high", z=0.4)
+    assert bar.run([1])["b_high.force_z"] == pytest.approx(4 * 2 * (1.2 - 1.2**-2))
 
 
 def test_a_tie_closes_a_gap_within_its_tolerance(read):

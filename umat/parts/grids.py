@@ -53,7 +53,8 @@ def scalars(arrays: Mapping[str, NDArray], count: int, of: str) -> dict[str, NDA
 def combine(grids: list[Grid], real_tags: bool) -> Listing:
     """The mesh, with scalar arrays as fields, and those of integers as groups too.
 
-    With `real_tags`, whole numbers of a real type may group the cells, as they always may faces.
+    With `real_tags`, whole numbers of a real type are tags too, as they always are in an array
+    that only faces have.
     """
     placed = [grid for grid in grids if grid.points is not None]
     if not placed:
@@ -67,8 +68,10 @@ def combine(grids: list[Grid], real_tags: bool) -> Listing:
             _add(listing, grid, mesh)
         except InputError as error:
             raise InputError(f"{grid.file}: {error}") from None
-    _group([block for block in listing.blocks if block.dim == 2], real_tags=True)
-    _group([block for block in listing.blocks if block.dim == 3], real_tags)
+    faces, cells = ([block for block in listing.blocks if block.dim == dim] for dim in (2, 3))
+    of_cells = {name for block in cells for name in block.fields}
+    _group(faces, real_tags or all(of_cells.isdisjoint(block.fields) for block in faces))
+    _group(cells, real_tags)
     return listing
 
 
