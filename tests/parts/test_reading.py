@@ -240,7 +240,7 @@ def test_a_truncated_file_is_refused(tmp_path, name):
         ("22, 23, 26, 25", "22, 23, 26, 99", "line 23, .* node 99 is not listed"),
         ("12,           1.,", "12,           one,", "line 7, .* cannot read"),
         ("_Tip_S4, S4", "_Tip, S4", "unknown set '_Tip'"),
-        ("*End Assembly", "*Instance, name=Pad-2, part=Pad", "placed once"),
+        ("*End Assembly", "*Instance, name=Pad-2, part=Pat", "unknown part 'Pat'"),
         ("*Heading", "*Include, input=assembly.inp", "includes itself"),
     ],
 )
@@ -263,3 +263,26 @@ if bar.mesh.comm.rank == 0:
 """
     done = python("-c", script, ranks=3, cwd=ROOT / "tests")
     assert [*map(float, done.stdout.split())] == pytest.approx([2, 4, 0.5]), done.stderr
+
+
+def test_a_list_of_files():
+    assert_is_the_bar(read_mesh([MESHES / "bar.inp"]))
+    for files, message in (
+        ([], "list of mesh files is empty"),
+        (["bar.inp", "absent.stl"], r"^\S*absent.stl: cannot be read"),
+        (["bar.inp", "bar.inp"], "listed twice"),
+        (["bar.inp", "bar_4.1.msh"], r"bar.inp, \S*bar_4.1.msh: only .* can be combined"),
+    ):
+        with pytest.raises(InputError, match=message):
+            read_mesh([MESHES / name for name in files])
+
+
+def test_a_sound_curved_cell_is_not_taken_for_a_folded_one(tmp_path):
+    """Two thin cells are bent together, so that both bulge to one side of their shared corners."""
+    corners = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0.3, 0.3, 0.05], [0.3, 0.3, -0.05]])
+    cells = corners[[[0, 1, 2, 3], [0, 2, 1, 4]]]
+    x = (cells[:, [0, 1, 2, 3, 0, 1, 0, 0, 1, 2]] + cells[:, [0, 1, 2, 3, 1, 2, 2, 3, 3, 3]]) / 2
+    points, nodes = np.unique(x.reshape(-1, 3), axis=0, return_inverse=True)
+    points[:, 2] += points[:, 0] * (1 - points[:, 0])
+    meshio.Mesh(points, [("tetra10", nodes.reshape(2, 10))]).write(tmp_path / "bent.vtu")
+    assert integral(read_mesh(tmp_path / "bent.vtu")) == pytest.approx(0.1 / 6)

@@ -41,6 +41,18 @@ def vtk_order(nodes: int) -> Cells:
     return np.array([ours.index(node) for node in _VTK_NODES[shape].split()[:nodes]])
 
 
+def face_normals(corners: Points) -> Points:
+    """Of triangles or quadrilaterals in DOLFINx's order, and not of unit length."""
+    return np.cross(corners[..., -1, :] - corners[..., 0, :], np.diff(corners, axis=-2)[..., 1, :])
+
+
+def outward(shape: str) -> Points:
+    """1 for each face of a right-handed cell whose normal points out of it, and else -1."""
+    vertices = basix.geometry(basix.CellType[shape])
+    corners = vertices[basix.topology(basix.CellType[shape])[2]]
+    return np.sign((face_normals(corners) * (corners[:, 0] - vertices.mean(axis=0))).sum(axis=1))
+
+
 def second_order(cells: Cells) -> tuple[Cells, Cells]:
     """Linear cells with a node added on each edge, and on each face and centre of a hexahedron.
 
@@ -63,6 +75,16 @@ def distinct(rows: Cells) -> tuple[Cells, Cells]:
     which = np.empty(len(rows), dtype=np.int64)
     which[order] = np.cumsum(new) - 1
     return order[new], which
+
+
+def components(rows: Cells, count: int) -> Cells:
+    """For each of `count` nodes, the number of its body, where a row joins the nodes in it."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = np.repeat(rows[:, 0], rows.shape[1] - 1), rows[:, 1:].ravel()
+    graph = coo_array((np.ones(len(links[0]), dtype=bool), links), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def distribute(comm: MPI.Comm, points: Points | None, cells: Cells | None) -> dolfinx.mesh.Mesh:

@@ -13,13 +13,15 @@ from .cells import (
     Cells,
     Points,
     distinct,
+    face_normals,
     lagrange,
+    outward,
     parent_vertices,
     second_order,
     vtk_order,
 )
 
-SOLIDS = ("tetra", "tetra10", "hexahedron", "hexahedron20", "hexahedron27")
+SOLIDS = {"tetra", "tetra10", "hexahedron", "hexahedron20", "hexahedron27"}
 
 
 @dataclass
@@ -90,8 +92,8 @@ class CheckedMesh:
 
         faces = corners[:, basix.topology(basix.CellType[self.shape])[2]]
         face = distinct(np.sort(faces).reshape(-1, faces.shape[2]))[1].reshape(faces.shape[:2])
-        _check_jacobians(x, listing.oriented)
-        _check_neighbours(listing.points[faces], face, x.mean(axis=1))
+        sides = _handedness(x, listing.oriented)[:, None] * outward(self.shape)
+        _check_neighbours(sides[..., None] * face_normals(listing.points[faces]), face, x)
         outer = np.bincount(face.ravel())[face] == 1
         face_nodes = nodes[:, lagrange(self.shape, self.degree).entity_closure_dofs[2]]
         self.boundaries = {
@@ -101,21 +103,25 @@ class CheckedMesh:
         self.boundaries |= _face_groups(listing, faces)
 
 
-def _solid_blocks(listing: Listing) -> list[Block]:
-    blocks = [block for block in listing.blocks if block.dim == 3 and len(block.nodes)]
-    kinds = sorted({block.kind for block in blocks})
+def check_solids(kinds: set[str], count: int) -> None:
+    """Refuse solid cells of these types, or this many of them."""
     if not kinds:
         raise InputError(
             "it holds no solid cells, only a surface or less. Mesh it in 3D; and where Gmsh has "
             "physical groups, add a Physical Volume, since it saves only what is in a group"
         )
-    if len(kinds) > 1 or kinds[0] not in SOLIDS:
+    if len(kinds) > 1 or not kinds <= SOLIDS:
         raise InputError(
-            f"it holds cells of type {' and '.join(kinds)}, but must hold tetrahedra alone or "
-            "hexahedra alone, all of first or all of second order"
+            f"it holds cells of type {' and '.join(sorted(kinds))}, but must hold tetrahedra "
+            "alone or hexahedra alone, all of first or all of second order"
         )
-    if (count := sum(len(block.nodes) for block in blocks)) > MAX_CELLS:
+    if count > MAX_CELLS:
         raise InputError(f"{count:,} cells are over the limit of {MAX_CELLS:,}")
+
+
+def _solid_blocks(listing: Listing) -> list[Block]:
+    blocks = [block for block in listing.blocks if block.dim == 3 and len(block.nodes)]
+    check_solids({block.kind for block in blocks}, sum(len(block.nodes) for block in blocks))
     if listing.points.shape[1:] != (3,) or not np.isfinite(listing.points).all():
         raise InputError("every node needs three finite coordinates")
     for block in listing.blocks:
@@ -138,7 +144,8 @@ def _node_weights(listed: int) -> Points:
     return weights
 
 
-def _check_jacobians(x: Points, oriented: bool) -> None:
+def _handedness(x: Points, oriented: bool) -> Points:
+    """The sign of each cell's Jacobian, which must keep it throughout."""
     element = lagrange(*KINDS[x.shape[1]])
     samples = np.vstack([element.points, basix.make_quadrature(element.cell_type, 2)[0]])
     slopes = element.tabulate(1, samples)[1:, :, :, 0].transpose(1, 0, 2)
@@ -149,16 +156,16 @@ def _check_jacobians(x: Points, oriented: bool) -> None:
         hand[:] = np.sign(np.median(hand)) or 1
     flat = 1e-12 * np.ptp(x, axis=1).max(axis=1) ** 3
     _refuse(((volumes * hand) <= flat).any(axis=0), x.mean(axis=1), "inverted or flat")
+    return hand
 
 
-def _check_neighbours(corners: Points, face: Cells, centres: Points) -> None:
-    """Two cells that share a face must lie on either side of it."""
-    normal = np.cross(corners[..., -1, :] - corners[..., 0, :], np.diff(corners, axis=2)[..., 1, :])
+def _check_neighbours(normal: Points, face: Cells, x: Points) -> None:
+    """Two cells that share a face must have opposite outward normals there."""
     common = np.empty((face.max() + 1, 3))
     common[face] = normal
-    side = np.sign((common[face] * (centres[:, None] - corners.mean(axis=2))).sum(axis=2))
+    side = np.sign((common[face] * normal).sum(axis=2))
     folded = (abs(np.bincount(face.ravel(), side.ravel())) > 1) | (np.bincount(face.ravel()) > 2)
-    _refuse(folded[face].any(axis=1), centres, "inverted, or folded over a neighbour")
+    _refuse(folded[face].any(axis=1), x.mean(axis=1), "inverted, or folded over a neighbour")
 
 
 def _refuse(bad: NDArray[np.bool_], centres: Points, fault: str) -> None:
