@@ -33,7 +33,7 @@ def simulate(number: int) -> None:
 
 
 def spare_communicators() -> int:
-    taken = []
+    taken: list[MPI.Comm] = []
     with suppress(MPI.Exception):
         while len(taken) < MOST_PROBED:
             taken.append(MPI.COMM_SELF.Dup())

@@ -17,8 +17,8 @@ from dolfinx.fem.petsc import NonlinearProblem
 from umat.demos import _sections, _shell
 from umat.fem import Solid
 
-WIDTH, HEIGHT, BULK_MODULUS = 20.0, 10.0, 500.0  # mm, mm, MPa
-TIMES = np.arange(0, 101, 2.0)
+WIDTH, HEIGHT, BULK_MODULUS = 20.0, 10.0, 200.0  # mm, mm, MPa
+TIMES = np.arange(0, 101, 1.0)
 PRESSED = np.interp(TIMES, [0, 10], [0, -0.5])
 SHEARED = np.interp(TIMES, [10, 28, 64, 100], [0, 3, -3, 3])
 

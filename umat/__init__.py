@@ -4,7 +4,7 @@ This module needs neither DOLFINx nor torch. Meshes are in `umat.parts`, the plu
 in `umat.fem`, case files in `umat.case`, and calibration in `umat.training`.
 """
 
-from .errors import InputError, RangeWarning, SolveError, UmatError
+from .errors import InputError, RangeWarning, SolveError, StabilityWarning, UmatError
 from .history import History
 from .materials.material import Branch, Material
 from .materials.storage import load_material, save_material, shipped_materials
@@ -20,6 +20,7 @@ __all__ = [
     "RangeWarning",
     "Response",
     "SolveError",
+    "StabilityWarning",
     "State",
     "UmatError",
     "Update",

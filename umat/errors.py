@@ -28,6 +28,10 @@ class RangeWarning(UserWarning):
     """A material is being used beyond the compositions, strains or rates that it was fitted to."""
 
 
+class StabilityWarning(UserWarning):
+    """A part has buckled or snapped, and the run has gone on along a stable branch."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not among the known ones, with the nearest suggested."""
     by_lower_case = {option.lower(): option for option in known}

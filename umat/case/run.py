@@ -83,7 +83,7 @@ def _about(case: Section, folder: Folder) -> Iterator[None]:
 
 def _simulation(case: Section, comm: MPI.Comm) -> Simulation:
     time, solver = case.section("time"), case.section("solver", optional=True)
-    solver.allow("method", "petsc", "stabilise")
+    solver.allow("method", "petsc", "stabilise", "buckling")
     method = solver.choice("method", ("auto", "direct", "iterative"), "auto")
     petsc_options = _petsc_options(solver.section("petsc", optional=True))
     limits = {"tolerance": "tolerance", "largest": "largest_step", "smallest": "smallest_step"}
@@ -106,6 +106,7 @@ def _simulation(case: Section, comm: MPI.Comm) -> Simulation:
             stepping=stepping,
             solver=method,
             stabilise=solver.flag("stabilise", None),
+            buckling=solver.flag("buckling", True),
             petsc_options=petsc_options,
         )
     ranks = "1 rank" if comm.size == 1 else f"{comm.size} ranks"

@@ -6,12 +6,14 @@ from .contact.shapes import Cylinder, Plane, Sphere
 from .plugin.solid import Solid
 from .quadrature.regions import Region
 from .simulation import Simulation
+from .solver.instability import Instability
+from .solver.run_state import Snapshot
 from .solver.step_size import Stepping
-from .solver.time_loop import Snapshot
 from .verification import verify
 
 __all__ = [
     "Cylinder",
+    "Instability",
     "Plane",
     "Region",
     "Simulation",

@@ -20,6 +20,7 @@ class Model:
     unknowns: Unknowns
     stepping: Stepping
     stabilise: bool | None
+    buckling: bool
     supports: Supports
     loads: list[Load] = field(default_factory=list)
     probes: list[Probe] = field(default_factory=list)

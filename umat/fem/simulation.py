@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..errors import InputError, RangeWarning, unknown
+from ..errors import InputError, RangeWarning, StabilityWarning, unknown
 from ..history import Amount, History, as_history
 from ..parts.part import Part, Selection
 from .backend.forms import nodal_shares, surface
@@ -32,11 +32,15 @@ from .quadrature.material import MaterialPoints
 from .quadrature.regions import Materials, as_regions
 from .quadrature.rule import Quadrature
 from .solver.equilibrium import Equilibrium
+from .solver.instability import Instability
 from .solver.linear import SOLVERS, choose_solvers
 from .solver.newton import Newton
+from .solver.run_state import Snapshot
 from .solver.statistics import Statistics
 from .solver.step_size import SAME_TIME, Stepping
-from .solver.time_loop import Snapshot, TimeLoop
+from .solver.time_loop import TimeLoop
+
+MOST_TOLD = 4  # sentences on losses of stability, of which a lattice has many
 
 type Component = Amount | None
 
@@ -62,7 +66,8 @@ class Simulation:
         solver: "direct", "iterative", or "auto", which chooses by size.
         petsc_options: Options for SNES, KSP and PC, without a prefix.
         degree: The quadrature degree.
-        stabilise: Keep the mesh from buckling under heavy compression; by default, with contact.
+        stabilise: Replace the element's penalty on the volume by a stiff one, or by none.
+        buckling: Check each state's stability, and follow a stable branch where that is lost.
     """
 
     def __init__(
@@ -79,6 +84,7 @@ class Simulation:
         petsc_options: Mapping[str, Any] | None = None,
         degree: int | None = None,
         stabilise: bool | None = None,
+        buckling: bool = True,
     ) -> None:
         if solver not in ("auto", *SOLVERS):
             raise InputError(unknown("solver", solver, ["auto", *SOLVERS]))
@@ -89,10 +95,12 @@ class Simulation:
         regions = as_regions(material, composition)
         with thread_limit(self._comm):
             points = MaterialPoints(part, rule, regions, stress_unit, extrapolate)
-            element = TaylorHood(points, bulk_modulus)
+            element = TaylorHood(points, bulk_modulus, stabilise)
             unknowns = Unknowns(element)
         held = supports.Supports(element.V)
-        self.model = Model(part, points, element, unknowns, stepping or Stepping(), stabilise, held)
+        self.model = Model(
+            part, points, element, unknowns, stepping or Stepping(), stabilise, buckling, held
+        )
         self.u: dolfinx.fem.Function = unknowns.u
         self.p: dolfinx.fem.Function = unknowns.p
         self.volume = rule.integral(np.ones(points.size))  # undeformed
@@ -150,7 +158,8 @@ class Simulation:
 
     def pressure(self, on: Selection, amount: Amount) -> None:
         """Push on a boundary, along its normal as it deforms."""
-        self._add(Pressure(self.u, self.part.facets(on), as_history(amount)))
+        label = f"{on}.pressure" if isinstance(on, str) else "pressure"
+        self._add(Pressure(self.u, self.part.facets(on), as_history(amount), label))
 
     def traction(
         self, on: Selection, x: Component = None, y: Component = None, z: Component = None
@@ -212,7 +221,12 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        return self._loop.ledger.time if self._started else 0.0
+        return self._loop.state.ledger.time if self._started else 0.0
+
+    @property
+    def instabilities(self) -> list[Instability]:
+        """Each loss of stability so far."""
+        return list(self._loop.state.instabilities) if self._started else []
 
     def advance(self, time: float, on_step: Callable[[], None] | None = None) -> None:
         """Step to `time`, calling `on_step` after each step. Raises `SolveError` if stuck."""
@@ -234,23 +248,22 @@ class Simulation:
 
     def report(self) -> dict[str, float]:
         """The time, the loads on named boundaries, the probes, and the energies."""
-        now, committed = self._loop.now, self.model.points.committed
-        row = {"time": self.time, **self.model.supports.reactions(now.x, now.residual)}
-        for load in self.model.loads:
-            # A boundary may be both held and pulled.
-            row |= {name: row.get(name, 0.0) + value for name, value in load.report().items()}
+        equations, state = self._loop.equations, self._loop.state
+        row = {"time": self.time, **equations.reactions(state.now)}
         for probe in self.model.probes:
             row |= probe.report()
-        squeezed = self.model.element.volumetric_energy(now.values)
+        stored, dissipated = equations.energy(state.now)
         return row | {
-            "external_work": float(self._loop.ledger.external_work),
-            "stored_energy": self.model.points.rule.integral(committed.stored + squeezed),
-            "dissipated_energy": self.model.points.rule.integral(committed.dissipated),
+            "external_work": float(state.ledger.external_work),
+            "stored_energy": stored,
+            "dissipated_energy": dissipated + state.ledger.released,
         }
 
     def fields(self) -> dict[str, dolfinx.fem.Function]:
         """Displacement, pressure, Cauchy stress, von_mises, dissipation and each descriptor."""
-        pressure = self._loop.now.pressure if self._started else np.zeros(self.model.points.size)
+        pressure = (
+            self._loop.state.now.pressure if self._started else np.zeros(self.model.points.size)
+        )
         return {"displacement": self.u, "pressure": self.p, **self._fields(pressure)}
 
     def warnings(self) -> list[str]:
@@ -259,29 +272,33 @@ class Simulation:
 
     def snapshot(self) -> Snapshot:
         """The committed state, for `restore` on the same simulation or one described alike."""
-        return self._loop.snapshot()
+        return self._loop.state.snapshot()
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._loop.restore(snapshot)
+        self._loop.state.restore(snapshot)
+        self._loop.forget()
 
     @cached_property
     def _loop(self) -> TimeLoop:
         check_held(self.model.element, self.model.supports, self.model.loads)
-        contact = not all(load.smooth for load in self.model.loads)
-        if contact if self.model.stabilise is None else self.model.stabilise:
-            self.model.element.stabilise()
         equations = Equilibrium(
             self.model.element, self.model.unknowns, self.model.supports, self.model.loads
         )
         equations.check_unconfined()
         newton = Newton(equations, self._solvers, self._petsc_options, self.statistics)
-        loop = TimeLoop(equations, newton, self.model.stepping, self.statistics)
+        loop = TimeLoop(
+            equations, newton, self.model.stepping, self.statistics, self.model.buckling
+        )
         self._started = True
         return loop
 
     def _warnings(self) -> dict[type[Warning], list[str]]:
         unused = self._loop.newton.warnings() if self._started else []
-        return {RangeWarning: self.model.points.warnings(), UserWarning: unused}
+        lost = [str(each) for each in self.instabilities if each.kind != "collapse"]
+        if len(lost) > MOST_TOLD:
+            lost[MOST_TOLD - 1 :] = [f"it loses stability {len(lost) - MOST_TOLD + 1} more times"]
+        ranges = self.model.points.warnings()
+        return {RangeWarning: ranges, StabilityWarning: lost, UserWarning: unused}
 
     def _nodes(self, on: Selection) -> Indices:
         return self.model.supports.nodes_on(self.part.facets(on))

@@ -71,7 +71,8 @@ def _compare(material: Material, Z: Mapping[str, float], rate: float, comm: MPI.
     stretch = 1 + np.array([shortening(t) for t in time]) / HEIGHT
 
     part = cylinder(RADIUS, HEIGHT, size=HEIGHT, comm=comm)
-    simulation = Simulation(part, material, Z, stress_unit=material.stress_unit)
+    # A real cylinder would wrinkle from about half its height, which the reduction cannot.
+    simulation = Simulation(part, material, Z, stress_unit=material.stress_unit, buckling=False)
     simulation.displace("bottom", z=0)
     simulation.displace("top", z=shortening)
     simulation.pin((0, 0, 0), x=0, y=0)

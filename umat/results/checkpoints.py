@@ -35,6 +35,7 @@ class Results:
     columns: list[str] = field(default_factory=list)
     rows: list[Array] = field(default_factory=list)
     frames: list[float] = field(default_factory=list)
+    modes: list[float] = field(default_factory=list)
     pictured: int = 0  # the row that `surface` belongs to
     surface: Array = field(default_factory=lambda: np.zeros(0))
 
@@ -68,6 +69,7 @@ class Checkpoints:
             "shared": snapshot.shared,
             "columns": results.columns,
             "frames": results.frames,
+            "modes": results.modes,
             "pictured": results.pictured,
         }
 
@@ -88,7 +90,13 @@ class Checkpoints:
                 index = json.loads(archive["index"].tobytes())
                 Section(index, self._folder.checkpoint).version(FORMAT)
                 rows = list(archive["rows"])
-                results = Results(index["columns"], rows, index["frames"], index["pictured"])
+                results = Results(
+                    index["columns"],
+                    rows,
+                    index["frames"],
+                    index.get("modes", []),
+                    index["pictured"],
+                )
                 if self._comm.rank == 0:
                     results.surface = archive["surface"]
             if changed := self._identity.changes(index["identity"], index.get("details")):

@@ -25,11 +25,13 @@ class Folder:
         self.path = Path(path)
         self.history = self.path / "history.csv"
         self.picture = self.path / "picture.png"
-        self.series = self.path / "fields.pvd"
         self.frames = self.path / "fields"
+        self.modes = self.path / "modes"
+        self.instabilities = self.path / "instabilities.csv"
         self.pieces = self.path / "checkpoint"
         self.checkpoint = self.pieces / "run.npz"
-        self._results = [self.checkpoint, self.history, self.series, self.picture]
+        series = [frames.with_suffix(".pvd") for frames in (self.frames, self.modes)]
+        self._results = [self.checkpoint, self.history, *series, self.instabilities, self.picture]
 
     def resumes(self, resume: bool, overwrite: bool) -> bool:
         """Whether there is a run to go on with. One that is in the way is refused."""
@@ -75,7 +77,7 @@ class Folder:
                 raise InputError(f"{self.history}: no run wrote this, so it is not overwritten")
             for file in self._results:
                 file.unlink(missing_ok=True)
-        for place in (self.frames, self.pieces):
+        for place in (self.frames, self.modes, self.pieces):
             self.prune(place, keep=lambda number: False)
 
     def prune(self, place: Path, keep: Callable[[int], bool]) -> None:
@@ -89,7 +91,7 @@ class Folder:
 
     def sync(self) -> None:
         """Have the names of the files so far outlast a power cut, as their contents do."""
-        for place in (self.frames, self.pieces, self.path):
+        for place in (self.frames, self.modes, self.pieces, self.path):
             with suppress(OSError), ExitStack() as opened:
                 descriptor = os.open(place, os.O_RDONLY)
                 opened.callback(os.close, descriptor)

@@ -83,6 +83,7 @@ def _discretisation(model: Model) -> Marks:
     return {
         "the quadrature `degree`": _digest(model.points.rule.degree),
         "the option `stabilise`": _digest(model.stabilise),
+        "the option `buckling`": _digest(model.buckling),
         "the bulk modulus": _digest([k and float(k) for k in model.element.bulk_moduli]),
     }
 

@@ -32,7 +32,8 @@ _INDEX = """<?xml version="1.0"?>
 class Series:
     """`times` are those of the frames that stand; any later frame in the folder is dropped."""
 
-    def __init__(self, folder: Folder, nodes: Nodes, times: list[float]) -> None:
+    def __init__(self, folder: Folder, frames: Path, nodes: Nodes, times: list[float]) -> None:
+        self._frames, self._index = frames, frames.with_suffix(".pvd")
         self._folder, self._nodes, self.times = folder, nodes, times
         count, width = nodes.cells.shape
         self._topology = {
@@ -70,7 +71,7 @@ class Series:
                 content = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
                 item = SubElement(group, "DataArray", _described(key, array), format="binary")
                 item.text = base64.b64encode(len(content).to_bytes(8, "little") + content).decode()
-        _write(self._folder.frames / name, grid)
+        _write(self._frames / name, grid)
 
     def _list_frame(self, stem: str, arrays: Mapping[str, Mapping[str, NDArray]]) -> None:
         grid = Element("PUnstructuredGrid", GhostLevel="0")
@@ -80,27 +81,27 @@ class Series:
                 SubElement(group, "PDataArray", _described(key, array))
         for rank in self._ranks:
             SubElement(grid, "Piece", Source=f"{stem}-{rank}.vtu")
-        _write(self._folder.frames / f"{stem}.pvtu", grid)
+        _write(self._frames / f"{stem}.pvtu", grid)
         self._write_index()
 
     def _write_index(self) -> None:
         # As plain text, which is quick to write again for each of thousands of frames.
-        frames = self._folder.frames.name
+        frames = self._frames.name
         entries = "".join(
             f'<DataSet timestep="{time:.12g}" file="{frames}/{n:06d}.pvtu"/>\n'
             for n, time in enumerate(self.times)
         )
-        write_text(self._folder.series, _INDEX.format(entries))
+        write_text(self._index, _INDEX.format(entries))
 
     def _drop_later_frames(self) -> None:
-        if self.times or self._folder.series.exists():
+        if self.times or self._index.exists():
             self._write_index()
-        self._folder.prune(self._folder.frames, keep=lambda number: number < len(self.times))
+        self._folder.prune(self._frames, keep=lambda number: number < len(self.times))
 
 
 def _active(named: Mapping[str, NDArray]) -> dict[str, str]:
     """What Warp By Vector takes by default."""
-    return {"Vectors": "displacement"} if "displacement" in named else {}
+    return {"Vectors": name for name in ("displacement", "mode") if name in named}
 
 
 def _described(name: str, array: NDArray) -> dict[str, str]:

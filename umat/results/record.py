@@ -60,6 +60,7 @@ def record(
         progress = Progress(comm, reports[-1])
 
         def after_step() -> None:
+            run.tell_instabilities()
             progress.update(simulation.time, simulation.statistics.steps)
             # A step that lands on a report is saved together with its row.
             if simulation.time < reports[len(results.rows)]:

@@ -45,22 +45,47 @@ class Writer:
         if not any(column.startswith(plot) for column in self._results.columns):
             raise InputError(unknown("column to plot", plot, self._results.columns))
         on_root(self._comm, self._folder.clear)
-        self._save()
-        return self._open()
+        self._save()  # first, since results without a checkpoint cannot be resumed
+        self._open(resumed=False)
+        if self._told:
+            self._save()
+        return self._results
 
     def resume(self) -> Results:
         snapshot, self._results = self._checkpoints.load()
         self._simulation.restore(snapshot)
         say(self._comm, f"Resuming at time {self._simulation.time:g}")
-        return self._open()
+        self._open(resumed=True)
+        return self._results
 
-    def _open(self) -> Results:
+    def _open(self, resumed: bool) -> None:
         results = self._results
         on_root(
             self._comm, lambda: write_table(self._folder.history, results.columns, results.rows)
         )
-        self._series = Series(self._folder, self._nodes, results.frames)
-        return results
+        self._series = Series(self._folder, self._folder.frames, self._nodes, results.frames)
+        self._modes = Series(self._folder, self._folder.modes, self._nodes, results.modes)
+        self._told = len(self._simulation.instabilities) if resumed else 0
+        self._tabulate_instabilities()
+        self.tell_instabilities()
+
+    def tell_instabilities(self) -> None:
+        """Say and write those that are new."""
+        new = self._simulation.instabilities[self._told :]
+        for event in new:
+            if event.kind != "collapse":  # which is told as the error
+                say(self._comm, f"{str(event)[0].upper()}{str(event)[1:]}")
+            if event.mode is not None:
+                self._modes.add(event.time, {"mode": event.mode})
+        if new:
+            self._told += len(new)
+            self._tabulate_instabilities()
+
+    def _tabulate_instabilities(self) -> None:
+        events, path = self._simulation.instabilities, self._folder.instabilities
+        columns = ["time", "released_energy", *(events[0].loads if events else ())]
+        rows = [[event.time, event.released, *event.loads.values()] for event in events]
+        on_root(self._comm, lambda: write_table(path, columns, rows) if rows else path.unlink(True))
 
     def report(self, with_fields: bool) -> None:
         simulation, results = self._simulation, self._results
@@ -99,6 +124,7 @@ class Writer:
     def finish(self, plot: str | None) -> None:
         """Leave a checkpoint, the warnings and the picture, however far the run has come."""
         self._save()
+        self.tell_instabilities()  # after the checkpoint, since a resume meets a collapse again
         for sentence in self._simulation.warnings():
             say(self._comm, f"umat: warning: {sentence}", sys.stderr)
         if plot is None:

@@ -3,20 +3,28 @@
     r(v, q) = integral of (P - (p + penalty c) cof F) : grad v + c q
     c = 1 - det F - p/bulk modulus
 
-A point's `values` are grad u on the reference cell, and then p. Its `site` has the fields
-`inverse_jacobian`, `volume`, `compliance` (1/bulk modulus) and `penalty`. P is the material's
-stress, and A its tangent dP/dF.
+A point's `values` are grad u on the reference cell, and then p. P is the material's stress, and A
+its tangent dP/dF. Its `site` has the fields that `TaylorHood` lists.
+
+Linear pressures hold the volume only on average, and the isochoric energy does not resist the
+changes of volume that they miss. Compression would make the mesh buckle in those. The penalty
+prevents it, and vanishes for the exact solution. A stiff one would lock a coarse mesh, so it is
+only as large as the stresses that it has to withstand.
 """
 
 from typing import Any
 
 from ...jit.dual import Dual, components, variables
 from ...jit.rowwise import Record, rowwise
-from ...maths import maximum
+from ...maths import maximum, sqrt
 from ...update.tensors import cofactor, determinant
 
 VALUES, PRESSURE = 10, 9  # how many values a point has, and which of them is p
 ROWS = 0, 3, 6  # where the rows of a tensor start
+
+# In the penalty. With less, long cells zigzag, and so does the rim of a thin bonded layer.
+STRESS_SHARE, PRESSURE_SHARE = 1.3, 0.5
+BULK_MARGIN = 10  # a penalty stays this many times below a finite bulk modulus
 
 # For the preconditioner alone, in units of the tangent's mean diagonal entry.
 BULK_SHARE = 0.2  # stiffness against a change of volume, which the isochoric energy lacks
@@ -36,36 +44,70 @@ def _constraint(F: list[Any], p: Any, site: Record) -> Any:
     return 1 - determinant(F) - site.compliance * p
 
 
-def _flux(values: list[Any], P: list[Any], site: Record) -> list[Any]:
+def _penalty(F: list[Any], P: list[Any], p: Any, site: Record) -> Any:
+    kirchhoff = [sum(P[i + k] * F[j + k] for k in range(3)) for i in ROWS for j in ROWS]
+    von_mises = 1.5 * sum(t * t for t in kirchhoff)  # squared, as the next is
+    stress = STRESS_SHARE**2 * von_mises + (PRESSURE_SHARE * p) ** 2
+    stiffness = sqrt(site.least_penalty**2 + site.penalty_follows * stress)
+    return stiffness / (1 + BULK_MARGIN * stiffness * site.compliance)
+
+
+def _total_stress(F: list[Any], P: list[Any], p: Any, site: Record) -> list[Any]:
+    p = p + _penalty(F, P, p, site) * _constraint(F, p, site)
+    return [stress - p * minor for stress, minor in zip(P, cofactor(F))]
+
+
+def _tested(stress: list[Any], constraint: Any, site: Record) -> list[Any]:
     """What multiplies each of the values of a test function."""
-    F, inverse = _deformation(values, site), site.inverse_jacobian
-    constraint = _constraint(F, values[PRESSURE], site)
-    p = values[PRESSURE] + site.penalty * constraint
-    total = [site.volume * (stress - p * minor) for stress, minor in zip(P, cofactor(F))]
-    pulled = [sum(total[i + k] * inverse[j + k] for k in range(3)) for i in ROWS for j in ROWS]
+    stress, inverse = [site.volume * s for s in stress], site.inverse_jacobian
+    pulled = [sum(stress[i + k] * inverse[j + k] for k in range(3)) for i in ROWS for j in ROWS]
     return [*pulled, site.volume * constraint]
 
 
 def _derivatives(values: list[Dual], P: list[Any], A: list[Any], site: Record) -> list[Any]:
-    """The flux's partial derivatives, where P changes with F by A."""
-    size = len(values[0].partials)
-    changes = list(zip(*(F.partials for F in _deformation(values, site))))
-    stress = [
+    """The flux's partial derivatives, where P changes with F by A, with the site's `drag` added."""
+    F, p, size = _deformation(values, site), values[PRESSURE], len(values[0].partials)
+    changes = list(zip(*(entry.partials for entry in F)))
+    P = [
         Dual(P[n], [sum(a * dF for a, dF in zip(A[9 * n :], change)) for change in changes])
         for n in range(9)
     ]
-    return [d for term in _flux(values, stress, site) for d in components(term, size)[1:]]
+    stress = [s + site.drag * entry for s, entry in zip(_total_stress(F, P, p, site), F)]
+    terms = _tested(stress, _constraint(F, p, site), site)
+    return [d for term in terms for d in components(term, size)[1:]]
 
 
 deformation = rowwise(_deformation)
-flux = rowwise(_flux)
 
 
 @rowwise
-def volumetric_energy(values: list, site: Record) -> list[Any]:
-    p = values[PRESSURE]
-    constraint = _constraint(_deformation(values, site), p, site)
-    return [(site.compliance * p * p + site.penalty * constraint * constraint) / 2]
+def flux(values: list, P: list, site: Record) -> list[Any]:
+    F, p = _deformation(values, site), values[PRESSURE]
+    return _tested(_total_stress(F, P, p, site), _constraint(F, p, site), site)
+
+
+@rowwise
+def drag_flux(values: list, site: Record) -> list[Any]:
+    """Of the form: the integral of modulus grad u : grad v."""
+    gradient = [entry - float(n % 4 == 0) for n, entry in enumerate(_deformation(values, site))]
+    return _tested([site.modulus * entry for entry in gradient], 0.0, site)
+
+
+@rowwise
+def volumetric_energy(values: list, P: list, site: Record) -> list[Any]:
+    """Work on the growing part of the penalty counts as if that had grown in step with c."""
+    F, p = _deformation(values, site), values[PRESSURE]
+    mean = (2 * _penalty(F, P, p, site) + _penalty(F, [0.0] * 9, 0.0, site)) / 3
+    return [(site.compliance * p * p + mean * _constraint(F, p, site) ** 2) / 2]
+
+
+@rowwise
+def carried_tangent(F: list, stress: list, A: list) -> list[Any]:
+    """A, plus the geometric stiffness of a stress that turns with the material."""
+    minors, J = cofactor(F), determinant(F)
+    S = [[sum(minors[k + i] * stress[k + j] for k in ROWS) / J for j in range(3)] for i in range(3)]
+    pairs = [(row, column) for row in range(9) for column in range(9)]
+    return [a + float(m // 3 == n // 3) * S[n % 3][m % 3] for a, (m, n) in zip(A, pairs)]
 
 
 @rowwise
@@ -86,7 +128,12 @@ def elliptic_slopes(values: list, P: list, A: list, site: Record) -> list[Any]:
     against a change of volume. Pressures get their Schur complement, a mass over the local modulus.
     """
     shear = maximum(sum(A[::10]) / 10, 1e-30)
-    minors = cofactor(_deformation(values, site))
+    F = _deformation(values, site)
+    minors, penalty = cofactor(F), _penalty(F, P, values[PRESSURE], site)
     A = [a + BULK_SHARE * shear * minors[n // 9] * minors[n % 9] for n, a in enumerate(A)]
-    site.compliance += SCHUR_SHARE / (shear + site.penalty / 2)
-    return _derivatives(variables(*values[:PRESSURE], 0.0), P, A, site)
+    fixed = Record(**vars(site) | {"least_penalty": penalty, "penalty_follows": 0, "compliance": 0})
+    slopes = _derivatives(variables(*values[:PRESSURE], 0.0), P, A, fixed)
+    slopes[-1] = -site.volume * (
+        site.compliance + SCHUR_SHARE / (shear + (penalty + site.drag) / 2)
+    )
+    return slopes

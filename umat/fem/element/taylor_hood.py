@@ -8,21 +8,21 @@ An array by cell holds u node by node, and then p.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mpi4py import MPI
-
 import dolfinx
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
 from ...jit.rowwise import records
+from ...update.batch import State
 from ..quadrature.material import MaterialPoints, Trial
 from . import integrand
 from .integrand import PRESSURE, VALUES
 from .pressure_space import pressure_space
 
 RUN = 1024  # points that are worked on together, so that they stay in the processor's cache
-STABILISER = 20.0  # times the local shear modulus
+SOFT_PENALTY = 0.25  # relaxed shear moduli: the penalty where there is no stress
+STIFF_PENALTY = 20.0  # shear moduli, for `stabilise=True`
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,9 @@ class Linearisation:
 
 
 class TaylorHood:
-    def __init__(self, points: MaterialPoints, bulk_modulus: float | None) -> None:
+    def __init__(
+        self, points: MaterialPoints, bulk_modulus: float | None, stabilise: bool | None
+    ) -> None:
         self.points, rule = points, points.rule
         self.V = dolfinx.fem.functionspace(rule.mesh, ("Lagrange", 2, (3,)))
         self.nodes = self.V.dofmap.list[rule.cells]
@@ -60,37 +62,45 @@ class TaylorHood:
             inverse_jacobian=rule.inverse_jacobian.reshape(-1, 9),
             volume=rule.volumes.ravel(),
             compliance=points.merged([1 / (modulus or np.inf) for modulus in moduli]),
-            penalty=np.zeros(points.size),
+            modulus=points.modulus,
+            least_penalty=_least_penalty(points, stabilise),
+            penalty_follows=np.full(points.size, stabilise is None),  # the stresses: 1 or 0
+            drag=np.zeros(points.size),  # a stiffness against any change of F, in the Jacobian
         )
 
-    def stabilise(self) -> None:
-        """Resist the changes of volume that linear pressures cannot see.
-
-        Under heavy compression the mesh would buckle in them, long before the body does. The term
-        is a multiple of the constraint, so it vanishes for the exact solution.
-        """
-        stiffness = STABILISER * self.points.modulus
-        self._sites["penalty"] = stiffness / (1 + 10 * stiffness * self._sites["compliance"])
-
-    @property
-    def stabilised(self) -> bool:
-        return self.points.rule.comm.allreduce(bool(self._sites["penalty"].any()), MPI.LOR)
-
-    def volumetric_energy(self, values: Array) -> Array:
-        """At each point, what a finite bulk modulus and the stabiliser store."""
-        return integrand.volumetric_energy(values, self._sites)[:, 0]
+    def volumetric_energy(self, values: Array, stress: Array) -> Array:
+        """At each point, what a finite bulk modulus and the penalty store."""
+        return integrand.volumetric_energy(values, stress, self._sites)[:, 0]
 
     def at_points(self, coefficients: Array) -> Array:
         return (coefficients @ self._flat.T).reshape(-1, VALUES)
 
-    def linearise(self, values: Array, dt: float, tangent: Array) -> Linearisation:
+    def linearise(self, values: Array, dt: float, tangent: Array, drag: float) -> Linearisation:
         """Fills `tangent`, which is the largest array of a run and so is reused."""
-        return Linearisation(
-            values, self.points.linearise(self.deformation(values), dt, tangent), tangent
-        )
+        self._sites["drag"] = drag * self.points.modulus
+        stress = self.points.linearise(self.deformation(values), dt, tangent)
+        return Linearisation(values, stress, tangent)
 
-    def trial(self, values: Array, dt: float) -> Trial:
-        return self.points.trial(self.deformation(values), dt)
+    def linearise_hold(
+        self, values: Array, at: Trial, duration: float, tangent: Array, drag: float, share: float
+    ) -> Linearisation:
+        """For a disturbance that takes `duration` to grow, under a `share` of the stress."""
+        self._sites["drag"] = drag * self.points.modulus
+        relaxed = self.points.linearise(at.F, duration, tangent, at.states)
+        values, stress = values.copy(), share * at.stress
+        values[:, PRESSURE] *= share
+        for first in range(0, len(tangent), RUN):
+            rows = slice(first, first + RUN)
+            missing = stress[rows] - relaxed[rows]
+            tangent[rows] = integrand.carried_tangent(at.F[rows], missing, tangent[rows])
+        return Linearisation(values, stress, tangent)
+
+    def trial(self, values: Array, dt: float, states: list[State] | None = None) -> Trial:
+        return self.points.trial(self.deformation(values), dt, states)
+
+    def dragged(self, change: Array) -> Array:
+        """By cell, the forces of a unit of drag against a change."""
+        return self._tested(integrand.drag_flux(self.at_points(change), self._sites))
 
     def residual(self, values: Array, stress: Array) -> Array:
         """By cell."""
@@ -124,3 +134,9 @@ class TaylorHood:
 
     def _tested(self, flux: Array) -> Array:
         return flux.reshape(-1, len(self._flat)) @ self._flat
+
+
+def _least_penalty(points: MaterialPoints, stabilise: bool | None) -> Array:
+    if stabilise is None:
+        return SOFT_PENALTY * points.merged([group.relaxed_modulus for group in points.groups])
+    return stabilise * STIFF_PENALTY * points.modulus

@@ -45,7 +45,10 @@ class Unknowns:
         return PETSc.Vec().createMPI((self.size, None), comm=self.comm)
 
     def norm(self, values: Array) -> float:
-        return np.sqrt(self.comm.allreduce(float(values @ values)))
+        return np.sqrt(self.dot(values, values))
+
+    def dot(self, a: Array, b: Array) -> float:
+        return self.comm.allreduce(float(a @ b))
 
     def adopt(self, x: Array) -> Array:
         """Set `u` and `p`, and return their coefficients by cell."""
@@ -71,6 +74,14 @@ class Unknowns:
         for vector in (u, p):
             vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return np.concatenate([u.array[: self.split], p.array[: len(self._scale)] * self._scale])
+
+    def noise(self, seed: int) -> Array:
+        """Random forces on the nodes, which are the same on any number of ranks."""
+        topology = self.u.function_space.mesh.topology
+        cells = topology.original_cell_index[: len(self._by_cell), None]
+        columns = np.arange(self._by_cell.shape[1])
+        scrambled = 1e4 * np.sin(12.9898 * cells + 78.233 * columns + seed) % 1 - 0.5
+        return self.summed(scrambled * (columns < self._element.split))
 
     def lumped(self, values: Array) -> Array:
         """The integrals of values at the points against each pressure's hat, with the ghosts."""

@@ -59,6 +59,10 @@ class Load:
         """Columns of the history, for the committed state."""
         return {}
 
+    def amounts_at(self, instant: Instant) -> dict[str, float]:
+        """What to tell of its size where the history does not show that."""
+        return {}
+
     def footprint(self) -> tuple[Array, Array]:
         """Undeformed places at which it acts, and this rank's share of the weight of each."""
         return np.zeros((0, 3)), np.zeros(0)

@@ -15,8 +15,10 @@ class Pressure(Load):
 
     follows = True
 
-    def __init__(self, u: dolfinx.fem.Function, facets: Indices, amount: History) -> None:
-        mesh = u.function_space.mesh
+    def __init__(
+        self, u: dolfinx.fem.Function, facets: Indices, amount: History, label: str
+    ) -> None:
+        mesh, self._label = u.function_space.mesh, label
         self.histories, self._value = [amount], dolfinx.fem.Constant(mesh, 0.0)
         area = ufl.cofac(ufl.Identity(3) + ufl.grad(u)) * ufl.FacetNormal(mesh)
         work = self._value * ufl.dot(area, ufl.TestFunction(u.function_space))
@@ -32,6 +34,9 @@ class Pressure(Load):
 
     def add_stiffness(self, matrix: PETSc.Mat) -> None:
         dolfinx.fem.petsc.assemble_matrix(matrix, self._stiffness)
+
+    def amounts_at(self, instant: Instant) -> dict[str, float]:
+        return {self._label: instant.of(self.histories[0])}
 
     def footprint(self) -> tuple[Array, Array]:
         return self._V.tabulate_dof_coordinates(), nodal_shares(self._V, self._surface)

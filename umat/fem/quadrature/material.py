@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from math import prod
 from typing import Any
 
@@ -72,6 +72,7 @@ class Group:
         rest = np.full(self.size, 3.0)
         with together(comm), laws_blamed():
             moduli = [unit * bind(energy, self.Z).alpha(rest) + 0 * rest for energy in energies]
+        self.relaxed_modulus = moduli[0]
         self.modulus = np.sqrt(moduli[0] * sum(moduli))  # between relaxed and instantaneous
 
     def _checked_ranges(self, comm: MPI.Comm, extrapolate: bool) -> dict[str, Range]:
@@ -103,14 +104,20 @@ class MaterialPoints:
             for region, cells in zip(regions, divide(part, rule, regions))
         ]
         self.modulus = self.merged([group.modulus for group in self.groups])
+        self.viscous = any(group.material.branches for group in self.groups)
         self.committed = self.trial(np.tile(np.eye(3), (self.size, 1, 1)), 0.0)
 
-    def linearise(self, F: Array, dt: float, tangent: Array) -> Array:
-        """The stress at the end of a step. Its derivative is written to `tangent`."""
+    def linearise(
+        self, F: Array, dt: float, tangent: Array, states: list[State] | None = None
+    ) -> Array:
+        """The stress at the end of a step. Its derivative is written to `tangent`.
+
+        The step starts from `states`, which are by default the committed ones.
+        """
         stresses, statuses = [], []
-        for group in self.groups:
+        for group, state in self._starts(states):
             stress, slopes = np.empty((group.size, 3, 3)), tangent[group.rows]
-            arguments = group.state, F[group.rows], dt, group.prepared, stress, slopes
+            arguments = state, F[group.rows], dt, group.prepared, stress, slopes
             statuses.append(group.update.linearise(*arguments))
             stresses.append(stress)
             if not isinstance(group.rows, slice):
@@ -118,9 +125,9 @@ class MaterialPoints:
         self._check(self.merged(statuses))
         return self.merged(stresses)
 
-    def trial(self, F: Array, dt: float) -> Trial:
+    def trial(self, F: Array, dt: float, states: list[State] | None = None) -> Trial:
         """The end of a step in full."""
-        results = [g.update.attempt(g.state, F[g.rows], dt, g.prepared) for g in self.groups]
+        results = [g.update.attempt(s, F[g.rows], dt, g.prepared) for g, s in self._starts(states)]
         self._check(self.merged([status for _, status in results]))
         responses = [response for response, _ in results]
         states = [response.state for response in responses]
@@ -137,6 +144,12 @@ class MaterialPoints:
                 group.peaks = np.maximum(group.peaks, [I1.max(), rate])
             group.state = state
         self.committed = trial
+
+    def bias(self, F: Array, duration: float) -> None:
+        """Add to the branches how much more they would flow in a hold at F than where they are."""
+        moved, still = (self.trial(at, duration).states for at in (F, self.committed.F))
+        for group, one, other in zip(self.groups, moved, still):
+            group.state = replace(group.state, Cv=group.state.Cv + one.Cv - other.Cv)
 
     def peaks(self) -> Array:
         """Each group's largest I1 and strain rate so far, over all ranks."""
@@ -180,6 +193,9 @@ class MaterialPoints:
         for group, rows in zip(self.groups, values):
             whole[group.rows] = rows
         return whole
+
+    def _starts(self, states: list[State] | None) -> list[tuple[Group, State]]:
+        return list(zip(self.groups, states or [group.state for group in self.groups]))
 
     def _check(self, status: Array) -> None:
         comm = self.rule.comm

@@ -5,12 +5,17 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from ..backend.petsc import mumps_factors
 from .blocks import Blocks
 from .equilibrium import Equilibrium
+
+NEGATIVE_PIVOTS = 12  # the entry of MUMPS's INFOG that counts them
 
 
 class Factors:
     """A sparse direct factorisation."""
+
+    definite = False
 
     def __init__(self, equations: Equilibrium, unknowns: int) -> None:
         self._equations, self._blocks = equations, Blocks(equations)
@@ -39,3 +44,11 @@ class Factors:
 
     def configure(self, pc: PETSc.PC) -> None:
         pass
+
+    def unstable_modes(self, pc: PETSc.PC) -> int | None:
+        """A stable body's matrix has one negative pivot for each pressure, and no other."""
+        if pc.getType() != "cholesky" or (factors := mumps_factors(pc)) is None:
+            return None
+        unknowns = self._equations.unknowns
+        pressures = unknowns.comm.allreduce(unknowns.size - unknowns.split)
+        return factors.getMumpsInfog(NEGATIVE_PIVOTS) - pressures

@@ -61,8 +61,8 @@ class LinearSolver:
         """`given` are the user's options, and `statistics.solver` names the preconditioner."""
         self._ksp, self._given, self._statistics = ksp, given, statistics
         self._replaceable = replaceable
-        self._preconditioner = SOLVERS[statistics.solver](equations, statistics.unknowns)
-        self.options = OPTIONS | self._preconditioner.options
+        self.preconditioner = SOLVERS[statistics.solver](equations, statistics.unknowns)
+        self.options = OPTIONS | self.preconditioner.options
         self._ageing: Ageing | None = None
         self._right, self._solution = equations.unknowns.vector(), equations.unknowns.vector()
         sizes = self._right.getSizes()
@@ -83,18 +83,27 @@ class LinearSolver:
                 break
         return self._solution.array_r.copy()
 
-    def prepare(self) -> None:
+    def prepare(self, any_will_do: bool = False) -> None:
         """Build the preconditioner, if there is none or its time has come."""
-        if self._ageing and not self._ageing.due:
+        if self._ageing and (any_will_do or not self._ageing.due):
             return
-        self._ksp.setOperators(self._jacobian, self._preconditioner.assemble())
+        self._ksp.setOperators(self._jacobian, self.preconditioner.assemble())
         if self._ageing is None:
             self._ksp.setConvergenceHistory(1000, reset=True)
-            self._preconditioner.configure(self._ksp.getPC())
-        self._ageing = Ageing(self._preconditioner.cost)
+            self.preconditioner.configure(self._ksp.getPC())
+        self._ageing = Ageing(self.preconditioner.cost)
         self._statistics.preconditioner_builds += 1
         self._ksp.setUp()
         find_memory(self._ksp)
+
+    def precondition(self, forces: Array) -> Array:
+        self._right.array_w[:] = forces
+        self._ksp.getPC().apply(self._right, self._solution)
+        return self._solution.array_r.copy()
+
+    def unstable_modes(self) -> int | None:
+        """Of the matrix that the preconditioner was built from, if it can tell."""
+        return self.preconditioner.unstable_modes(self._ksp.getPC())
 
     def retire(self) -> None:
         """Have the next solve build a new preconditioner."""
@@ -104,7 +113,7 @@ class LinearSolver:
     def aim(self, reduction: float) -> None:
         self._ksp.setTolerances(
             rtol=None if "ksp_rtol" in self._given else reduction,
-            max_it=None if "ksp_max_it" in self._given else self._preconditioner.patience,
+            max_it=None if "ksp_max_it" in self._given else self.preconditioner.patience,
         )
 
     def account(self) -> None:

@@ -36,6 +36,7 @@ class FieldSplit:
     """
 
     options = OPTIONS
+    definite = True
     cost = 40.0
     patience = 100
 
@@ -65,6 +66,9 @@ class FieldSplit:
         places = PETSc.Vec().createWithArray(X.copy(), bsize=3, comm=pc.comm)
         coarse = cycle.getMGCoarseSolve().getOperators()[1]
         coarse.setNearNullSpace(PETSc.NullSpace().createRigidBody(places))
+
+    def unstable_modes(self, pc: PETSc.PC) -> int | None:
+        return None
 
 
 def _interpolation(coarse: Any, fine: Any, comm: PETSc.Comm) -> PETSc.Mat:

@@ -32,6 +32,7 @@ CARRYING = 1e-3  # the reduction of that linear solve, whose result is only a gu
 
 FULL_STEPS = 6  # iterations before a line search may take over
 CYCLING = 0.8  # of the best of three earlier residuals: no better than this is no progress
+CRAWL = 5  # iterations in which a line search must halve the residual; a shorter step is cheaper
 CONTACT_LEAPS = 20  # iterations in which the residual may leap, as it does when a contact closes
 BLOW_UP = 1e4  # times the first residual: an iteration does not come back from there
 SMALL_START = 1e-3  # a strain, whose residual stands in for a smaller first one in that test
@@ -179,6 +180,9 @@ class Newton:
         cycling = len(self._norms) > FULL_STEPS and norm > CYCLING * min(self._norms[-4:-1])
         if cycling and snes.getLineSearch().getType() != "bt" and iteration >= FULL_STEPS:
             return Reason.DIVERGED_LOCAL_MIN  # `solve` goes on, with a line search
+        crawling = iteration >= CRAWL and norm > self._norms[-1 - CRAWL] / 2
+        if crawling and self._smooth and snes.getLineSearch().getType() == "bt":
+            return Reason.DIVERGED_LINE_SEARCH
         return Reason.ITERATING
 
     def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:

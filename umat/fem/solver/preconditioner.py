@@ -10,6 +10,7 @@ FADING = 0.6  # the weight that the recent cost keeps from one solve to the next
 
 class Preconditioner(Protocol):
     options: dict[str, Any]
+    definite: bool  # whether it stands for a stable body, whatever it was built from
     cost: float  # of building it, in Krylov iterations
     patience: int  # iterations after which a solve counts as stalled
 
@@ -18,6 +19,9 @@ class Preconditioner(Protocol):
 
     def configure(self, pc: PETSc.PC) -> None:
         """What options cannot say."""
+
+    def unstable_modes(self, pc: PETSc.PC) -> int | None:
+        """How many the matrix has that it was built from, if it can tell."""
 
 
 class Ageing:

@@ -14,3 +14,4 @@ class Statistics:
     newton_iterations: int = 0
     krylov_iterations: int = 0
     preconditioner_builds: int = 0
+    stability_iterations: int = 0

@@ -28,6 +28,7 @@ STANDING_SHARE = 0.02  # of the most energy held: a transient that moves less st
 NEGLIGIBLE = 1e-13  # of modulus times volume: an energy that is only rounding
 
 SHARP_TURN = 0.25  # of a load's rate: a change after which the past is a poor guide
+LOOKED_AT = 50  # table points ahead, in the search for such a change
 SHRINKING = 0.7  # of the last term of the extrapolation: a larger one is noise
 
 
@@ -72,6 +73,32 @@ def turns_sharply(histories: Sequence[History], before: float, now: float, after
         if abs(new - old) > SHARP_TURN * max(abs(old), abs(new)) + rounding:
             return True
     return False
+
+
+def next_turn(histories: Sequence[History], before: float, now: float) -> float:
+    """The first table point from `now` on at which a load's rate has changed sharply."""
+    first = np.inf
+    for history in histories:
+        start = np.searchsorted(history.time, now * (1 - CLOCK))
+        times = history.time[start : start + LOOKED_AT]
+        rates = np.diff([*history.values[start : start + LOOKED_AT + 1], history.values[-1]])[
+            : len(times)
+        ]
+        spans = np.diff([*history.time[start : start + LOOKED_AT + 1], np.inf])[: len(times)]
+        rate = (history(now) - history(before)) / (now - before)
+        turned = abs(rates / spans - rate) > SHARP_TURN * np.maximum(abs(rates / spans), abs(rate))
+        first = min([first, *times[turned][:1], *times[LOOKED_AT - 1 :]])
+    return first
+
+
+def pace(histories: Sequence[History], now: float, stop: float) -> float:
+    """The time in which a load would change by its size so far, or else the time itself."""
+    times = [now]
+    for history in histories:
+        size = float(abs(history.values[history.time <= now]).max(initial=abs(history(now))))
+        if size and (change := abs(history(stop) - history(now))):
+            times.append(size / change * (stop - now))
+    return min(times)
 
 
 def even_step(remaining: float, proposal: float) -> float:

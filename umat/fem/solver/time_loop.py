@@ -1,195 +1,220 @@
-"""From one committed state to the next."""
+"""From one committed state to the next, in steps that are accurate and end in stable states."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
 from ...errors import SolveError
 from ..backend.petsc import OutOfMemory
 from ..loads.base import Instant, Load
 from ..loads.supports import Support
+from . import step_size
+from .buckling import Buckling, NoStableState
 from .equilibrium import Equilibrium, Iterate
+from .lookout import Lookout
 from .newton import Newton
+from .run_state import NEVER, RunState
+from .stability import Stability
 from .statistics import Statistics
-from .step_size import (
-    AFTER_FAILURE,
-    CLOCK,
-    EVEN,
-    MEMORY,
-    NEGLIGIBLE,
-    SAME_TIME,
-    SMALLEST,
-    STANDING_SHARE,
-    Stepping,
-    energy_balance,
-    even_step,
-    extrapolate,
-    next_size,
-    next_stop,
-    shortened,
-    turns_sharply,
-)
+from .step_size import Stepping
+
+RESOLUTION = 2e-3  # of the loads and of the time: how closely a loss of stability is located
+LEAP = 0.05  # a strain or rotation which, in so short a step, is a jump to another branch
+STEPS_A_FOLD = 3  # while a disturbance grows by creep, the fewest steps in which it grows e-fold
+CREEP_GROWTH = 1.25  # of a step meanwhile, since each that is too long is lost
+SEED_EVERY = 12  # steps meanwhile, between searches for further modes
 
 
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """All that a simulation needs to go on, in a form that does not depend on the partition."""
+@dataclass(frozen=True)
+class Step:
+    """`start` and `end` are times, or at time 0 shares of the loads."""
 
-    cells: dict[str, Array]  # a row for each of this rank's own cells
-    shared: dict[str, Any]  # the same on all ranks, and fit for JSON
+    start: float
+    end: float
+    instant: Instant
+    at_limit: bool  # it cannot be shortened
+    brief: bool  # it is as short as a loss of stability needs
 
-
-@dataclass
-class Ledger:
-    """The numbers that are carried from step to step."""
-
-    time: float = 0.0
-    share: float = 0.0  # of the loads that are there at time 0
-    last_stop: float = 0.0
-    proposal: float = 1e300
-    energy: float = 0.0  # the most that the body has held, or was about to
-    external_work: float = 0.0
+    @property
+    def size(self) -> float:
+        return self.end - self.start
 
 
 class TimeLoop:
     def __init__(
-        self, equations: Equilibrium, newton: Newton, stepping: Stepping, statistics: Statistics
+        self,
+        equations: Equilibrium,
+        newton: Newton,
+        stepping: Stepping,
+        statistics: Statistics,
+        buckling: bool,
     ) -> None:
-        self._equations, self.newton = equations, newton
-        self._stepping, self._statistics = stepping, statistics
-        self._unknowns, self._points = equations.unknowns, equations.element.points
+        self.equations, self.newton, self.state = equations, newton, RunState(equations)
+        self._stepping, self._statistics, self._watching = stepping, statistics, buckling
+        self._points = equations.element.points
         sources: list[Support | Load] = [*equations.supports.all, *equations.loads]
         self._histories = [history for source in sources for history in source.histories]
-        self._negligible = NEGLIGIBLE * self._points.rule.integral(self._points.modulus)
-        self.ledger = Ledger()
-        self.now: Iterate  # the committed solution
-        self._settle(np.zeros(self._unknowns.size))
-        self._past: list[tuple[float, Array]] = [(0.0, self.now.x)]
+        self._negligible = step_size.NEGLIGIBLE * self._points.rule.integral(self._points.modulus)
+        self._stability = Stability(equations, newton, statistics)
+        self._lookout = Lookout(equations, self._stability)
+        self._buckling = Buckling(equations, newton, self._stability, self.state)
+        self._no_jump_until = -np.inf
 
     def advance(self, end: float, on_step: Callable[[], None]) -> None:
-        ledger = self.ledger
-        if ledger.share < 1:
+        if self.state.ledger.share < 1:
             self._apply_initial_loads()
-        while ledger.time < end * (1 - SAME_TIME):
-            stop = next_stop(self._histories, ledger.time, end)
+        while self.state.ledger.time < end * (1 - step_size.SAME_TIME):
+            stop = step_size.next_stop(self._histories, self.state.ledger.time, end)
             self._step_towards(stop)
-            if ledger.time == stop:
-                ledger.last_stop = stop
+            if self.state.ledger.time == stop:
+                self.state.ledger.last_stop = stop
             on_step()
+
+    def forget(self) -> None:
+        """The state has been replaced by another."""
+        self._lookout.forget()
+        self._no_jump_until = -np.inf
 
     def _apply_initial_loads(self) -> None:
         """Bring them on in no time, and so elastically, in as many increments as that takes."""
-        ledger = self.ledger
+        state, ledger = self.state, self.state.ledger
         if any(history(0.0) for history in self._histories) or any(
-            load.follows for load in self._equations.loads
+            load.follows for load in self.equations.loads
         ):
             while ledger.share < 1:
-                self._step(ledger.share, 1.0, SMALLEST, np.inf, lambda share: Instant(0.0, share))
-        ledger.share, ledger.proposal, self._past = 1.0, Ledger.proposal, [(0.0, self.now.x)]
+                self._step(ledger.share, 1.0, step_size.SMALLEST, np.inf, initial=True)
+        ledger.share, ledger.proposal, ledger.unstable_at = 1.0, NEVER, NEVER
+        state.past = [(0.0, state.now.x)]
+        self.forget()
 
     def _step_towards(self, stop: float) -> None:
-        ledger, past, limits = self.ledger, self._past, self._stepping
-        if len(past) > 1 and turns_sharply(self._histories, past[1][0], ledger.time, stop):
+        ledger, past, limits = self.state.ledger, self.state.past, self._stepping
+        if len(past) > 1 and step_size.turns_sharply(
+            self._histories, past[1][0], ledger.time, stop
+        ):
             del past[1:]
-        if any(load.slack for load in self._equations.loads):
+        if any(load.slack for load in self.equations.loads):
             del past[1:]  # a loose body would fly on at the speed with which it was let go
-        smallest = limits.smallest or max(SMALLEST * (stop - ledger.last_stop), CLOCK * stop)
-        self._step(ledger.time, stop, smallest, limits.largest, Instant)
+        least = max(step_size.SMALLEST * (stop - ledger.last_stop), step_size.CLOCK * stop)
+        self._step(ledger.time, stop, limits.smallest or least, limits.largest)
 
     def _step(
-        self, now: float, stop: float, smallest: float, largest: float, at: Callable[..., Instant]
+        self, now: float, stop: float, smallest: float, largest: float, initial: bool = False
     ) -> None:
         """Commit one step from `now`, which is a time or a share of the initial loads."""
-        ledger = self.ledger
+        ledger = self.state.ledger
         while True:
-            size = even_step(stop - now, min(max(ledger.proposal, smallest), largest))
+            pace = now if initial else step_size.pace(self._histories, now, stop)
+            brief, gap = RESOLUTION * pace, ledger.unstable_at - now
+            # Halve the way to an unstable state, and then step well across the limit.
+            wanted = min(ledger.proposal, gap / 2 if gap > brief else 2 * brief)
+            size = step_size.even_step(stop - now, min(max(wanted, smallest), largest))
             end = stop if size == stop - now else now + size
-            instant, at_limit = at(end), size <= smallest * (1 + 10 * EVEN)
-            guess = extrapolate(self._past, end, self._unknowns.norm)
+            at_limit, slack = size <= smallest * (1 + 10 * step_size.EVEN), 1 + 10 * step_size.EVEN
+            instant = Instant(0.0, end) if initial else Instant(end)
+            step = Step(now, end, instant, at_limit, at_limit or size <= 2 * brief * slack)
             try:
-                result = self.newton.solve(guess, self.now.x, instant, instant.time - ledger.time)
-                error = self._error(result)
-                if error <= 1 or at_limit:
+                if self._attempt(step):
                     break
-                ledger.proposal = shortened(size, error)
-            except SolveError as failure:
-                if isinstance(failure, OutOfMemory):
-                    raise
-                if at_limit:
-                    raise SolveError(
-                        f"no step succeeds beyond time {ledger.time:.6g}, "
-                        f"not even the smallest ({size:.3g}): {failure}{self._advice()}"
-                    ) from None
-                ledger.proposal = size * AFTER_FAILURE
             finally:
-                self._unknowns.adopt(self.now.x)
-                self._equations.begin(Instant(ledger.time, ledger.share), 0.0)
+                self.state.take_back()
             self._statistics.rejected_steps += 1
-        ledger.proposal = next_size(size, error, ledger.proposal)
-        self._commit(result, instant)
-        self._past = [(end, result.x), *self._past[: MEMORY - 1]]
+        self._statistics.steps += 1
+        if end >= ledger.unstable_at:
+            ledger.unstable_at = NEVER
 
-    def _advice(self) -> str:
-        squeezed = self._points.rule.integral(self.now.pressure) > 0
-        if self._equations.element.stabilised or not squeezed:
-            return ""
-        return ". If the mesh has buckled under heavy compression, the option `stabilise` may help"
+    def _attempt(self, step: Step) -> bool:
+        """Commit a step, or else leave a shorter proposal."""
+        state, ledger, norm = self.state, self.state.ledger, self.equations.unknowns.norm
+        guess = step_size.extrapolate(state.past, step.end, norm)
+        try:
+            result = self.newton.solve(
+                guess, state.now.x, step.instant, step.instant.time - ledger.time
+            )
+            error = self._error(result)
+            if error > 1 and self._has_leapt(step, result) and self._jump(step):
+                return True
+            if error > 1 and not step.at_limit:
+                ledger.proposal = step_size.shortened(step.size, error)
+                return False
+            return self._commit_if_stable(step, result, error)
+        except (OutOfMemory, NoStableState):
+            raise
+        except SolveError as failure:
+            if self._jump(step):
+                return True
+            if step.at_limit:
+                raise SolveError(
+                    f"no step succeeds beyond time {ledger.time:.6g}, "
+                    f"not even the smallest ({step.size:.3g}): {failure}"
+                ) from None
+            ledger.proposal = step.size * step_size.AFTER_FAILURE
+            return False
+
+    def _commit_if_stable(self, step: Step, result: Iterate, error: float) -> bool:
+        state, ledger, stability = self.state, self.state.ledger, self._stability
+        dt, proposal = (
+            step.instant.time - ledger.time,
+            step_size.next_size(step.size, error, ledger.proposal),
+        )
+        # A disturbance matters if it could grow e-fold in the time for which the loads have acted.
+        age = max(state.age(result), dt)
+        if (
+            not self._watching
+            or self._is_foreseen(step, result, age)
+            or stability.is_stable(result, age)
+        ):
+            state.commit(result, step.instant, step.end)
+            ledger.proposal, ledger.creeping = proposal, 0
+            return True
+        if not (step.brief or ledger.creeping):
+            ledger.unstable_at = step.end
+            return False
+        quick = dt if step.brief else STEPS_A_FOLD * dt
+        if not (self._points.viscous and dt and stability.is_stable(result, quick)):
+            ledger.proposal = step.size / 2
+            return step.brief and self._jump(step, result)
+        state.commit(result, step.instant, step.end)
+        longest = CREEP_GROWTH * dt if ledger.creeping else age / (2 * STEPS_A_FOLD)
+        ledger.proposal, ledger.unstable_at = min(proposal, longest), NEVER
+        if ledger.creeping % SEED_EVERY == 0:
+            self._buckling.seed(age, first=not ledger.creeping)
+        ledger.creeping += 1
+        return True
+
+    def _is_foreseen(self, step: Step, result: Iterate, age: float) -> bool:
+        ledger, norm = self.state.ledger, self.equations.unknowns.norm
+        if ledger.share < 1 or ledger.creeping or ledger.unstable_at < NEVER:
+            return False
+        past = [(step.end, result.x), *self.state.past]
+        straight = step_size.next_turn(self._histories, step.start, step.end)
+        return self._lookout.vouches_for(
+            result, step.end, age, straight, lambda time: step_size.extrapolate(past, time, norm)
+        )
+
+    def _has_leapt(self, step: Step, result: Iterate) -> bool:
+        return step.brief and self.equations.largest_gradient(result.x - self.state.now.x) > LEAP
+
+    def _jump(self, step: Step, unstable: Iterate | None = None) -> bool:
+        ledger = self.state.ledger
+        in_vain = not (unstable or step.at_limit) and step.start < self._no_jump_until
+        if not (self._watching and step.brief) or in_vain:
+            return False
+        if not self._buckling.jump(step.instant, step.end, unstable):
+            self._no_jump_until = step.end
+            return False
+        # Just beyond a bifurcation the shape changes as a square root, which a long step misses.
+        ledger.proposal, ledger.unstable_at = step.size / 2, NEVER
+        self._lookout.forget()
+        return True
 
     def _error(self, result: Iterate) -> float:
         """Over the tolerance. A transient that holds little of the energy is left unresolved."""
         assert result.trial is not None
-        imbalance, moved, held = energy_balance(self._points, result.trial)
-        self.ledger.energy = max(self.ledger.energy, held)
-        allowed = self._stepping.tolerance * (moved + STANDING_SHARE * self.ledger.energy)
+        ledger = self.state.ledger
+        imbalance, moved, held = step_size.energy_balance(self._points, result.trial)
+        ledger.energy = max(ledger.energy, held)
+        at_stake = moved + step_size.STANDING_SHARE * ledger.energy
+        allowed = self._stepping.tolerance * at_stake if at_stake > 0 else 0.0
         return imbalance / (allowed + self._negligible)
-
-    def _commit(self, result: Iterate, instant: Instant) -> None:
-        assert result.trial is not None
-        ledger, split = self.ledger, self._unknowns.split
-        forces, motion = (result.internal + self.now.internal) / 2, result.x - self.now.x
-        ledger.external_work += self._unknowns.comm.allreduce(forces[:split] @ motion[:split])
-        ledger.time, ledger.share = instant
-        self._unknowns.adopt(result.x)
-        self._equations.begin(instant, 0.0)
-        self._points.commit(result.trial)
-        for load in self._equations.loads:
-            load.commit()
-        self.now = result
-        self._statistics.steps += 1
-
-    def _settle(self, x: Array) -> None:
-        """Make x the committed solution of the state that the points and loads hold."""
-        self._equations.begin(Instant(self.ledger.time, self.ledger.share), 0.0)
-        self.now = self._equations.evaluate(x)
-        assert self.now.trial is not None
-        self._points.committed = self.now.trial
-
-    def snapshot(self) -> Snapshot:
-        points, unknowns = self._points, self._unknowns
-        cells = {f"solution_{n}": unknowns.by_cell(x) for n, (_, x) in enumerate(self._past)}
-        cells |= {f"material_{name}": rows for name, rows in points.save().items()}
-        for n, load in enumerate(self._equations.loads):
-            cells |= {f"load_{n}_{name}": rows for name, rows in load.save().items()}
-        shared = {name: float(value) for name, value in asdict(self.ledger).items()}
-        times = [time for time, _ in self._past]
-        return Snapshot(cells, {**shared, "past": times, "peaks": points.peaks().tolist()})
-
-    def restore(self, snapshot: Snapshot) -> None:
-        cells, shared = snapshot.cells, dict(snapshot.shared)
-        self._past = [
-            (time, self._unknowns.from_cells(cells[f"solution_{n}"]))
-            for n, time in enumerate(shared.pop("past"))
-        ]
-        self._points.restore(_under("material_", cells), np.array(shared.pop("peaks")))
-        self.ledger = Ledger(**shared)
-        self._unknowns.adopt(self._past[0][1])
-        for n, load in enumerate(self._equations.loads):
-            load.restore(_under(f"load_{n}_", cells), Instant(self.ledger.time, self.ledger.share))
-        self._settle(self._past[0][1])
-
-
-def _under(prefix: str, cells: dict[str, Array]) -> dict[str, Array]:
-    return {key.removeprefix(prefix): rows for key, rows in cells.items() if key.startswith(prefix)}

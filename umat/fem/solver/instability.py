@@ -1,0 +1,36 @@
+"""A loss of stability, as it is told to the user."""
+
+from dataclasses import dataclass, field
+
+import dolfinx
+
+_WORDS = {
+    "buckling": "the part buckles at {}",
+    "creep": "the part starts to buckle by creep at {}",
+    "snap": "the part snaps at {}, and releases an energy of {released:.4g}",
+    "collapse": "no stable state is left beyond {}, which is the greatest load that it bears",
+}
+_TIE = 0.999  # of the largest force: one that is as large, as the two ends of a column are
+
+
+@dataclass(frozen=True, eq=False)
+class Instability:
+    """`loads` are the forces and pressures in the last stable state.
+
+    `kind` is "buckling", "creep", "snap" or "collapse". `mode` is the shape in which the part gave
+    way, with a largest value of 1. It is None after a resume, and after the first 20.
+    """
+
+    kind: str
+    time: float
+    loads: dict[str, float]
+    released: float = 0.0
+    mode: dolfinx.fem.Function | None = field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        forces = {name: abs(value) for name, value in self.loads.items() if ".force_" in name}
+        largest = [name for name, size in forces.items() if size >= _TIE * max(forces.values())]
+        shown = [name for name, value in self.loads.items() if name not in forces and value]
+        loads = [f"{name} = {self.loads[name]:.4g}" for name in shown or largest[-1:]]
+        place = f"time {self.time:.4g}" + (f", with {' and '.join(loads)}" if loads else "")
+        return _WORDS[self.kind].format(place, released=self.released)

@@ -1,0 +1,128 @@
+"""The committed state of a run, and what it remembers of the way there."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ..loads.base import Instant
+from .equilibrium import Equilibrium, Iterate
+from .instability import Instability
+from .step_size import MEMORY
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that a simulation needs to go on, in a form that does not depend on the partition."""
+
+    cells: dict[str, Array]  # a row for each of this rank's own cells
+    shared: dict[str, Any]  # the same on all ranks, and fit for JSON
+
+
+NEVER = 1e300  # JSON has no infinity
+
+
+@dataclass
+class Ledger:
+    """The numbers that are carried from step to step."""
+
+    time: float = 0.0
+    share: float = 0.0  # of the loads that are there at time 0
+    last_stop: float = 0.0
+    proposal: float = NEVER
+    energy: float = 0.0  # the most that the body has held, or was about to
+    external_work: float = 0.0
+    released: float = 0.0  # the energy of all snaps
+    impulse: float = 0.0  # the norm of the nodal forces, integrated over time
+    unstable_at: float = NEVER  # where a step that was given up ended
+    creeping: float = 0.0  # steps since the part began to buckle by creep
+
+    @property
+    def instant(self) -> Instant:
+        return Instant(self.time, self.share)
+
+
+class RunState:
+    """`now` is the committed solution, and `past` the latest with their times, newest first."""
+
+    def __init__(self, equations: Equilibrium) -> None:
+        self._equations, self._unknowns = equations, equations.unknowns
+        self._points = equations.element.points
+        self.ledger = Ledger()
+        self.instabilities: list[Instability] = []
+        self.now: Iterate
+        self.settle(np.zeros(self._unknowns.size))
+        self.past: list[tuple[float, Array]] = [(0.0, self.now.x)]
+
+    def commit(
+        self, result: Iterate, instant: Instant, end: float, work: float | None = None
+    ) -> None:
+        """`end` is the time, or at time 0 the share of the loads."""
+        assert result.trial is not None
+        ledger, equations = self.ledger, self._equations
+        ledger.external_work += equations.work(self.now, result) if work is None else work
+        ledger.impulse = self._impulse(result)
+        ledger.time, ledger.share = instant
+        self._unknowns.adopt(result.x)
+        equations.begin(instant, 0.0)
+        self._points.commit(result.trial)
+        for load in equations.loads:
+            load.commit()
+        self.now, self.past = result, [(end, result.x), *self.past[: MEMORY - 1]]
+
+    def age(self, result: Iterate) -> float:
+        """For how long the forces at the end of a step would have had to act, for its impulse."""
+        assert result.trial is not None
+        forces, time = self._forces(result), self.ledger.time + result.trial.dt
+        return min(time, self._impulse(result) / forces) if forces else time
+
+    def take_back(self) -> None:
+        """Undo what trials have done to the Functions and the loads."""
+        self._unknowns.adopt(self.now.x)
+        self._equations.begin(self.ledger.instant, 0.0)
+
+    def settle(self, x: Array) -> None:
+        """Make x the committed solution of the state that the points and loads hold."""
+        self._equations.begin(self.ledger.instant, 0.0)
+        self.now = self._equations.evaluate(x)
+        assert self.now.trial is not None
+        self._points.committed = self.now.trial
+
+    def snapshot(self) -> Snapshot:
+        points, unknowns = self._points, self._unknowns
+        cells = {f"solution_{n}": unknowns.by_cell(x) for n, (_, x) in enumerate(self.past)}
+        cells |= {f"material_{name}": rows for name, rows in points.save().items()}
+        for n, load in enumerate(self._equations.loads):
+            cells |= {f"load_{n}_{name}": rows for name, rows in load.save().items()}
+        shared: dict[str, Any] = {name: float(value) for name, value in asdict(self.ledger).items()}
+        shared |= {"past": [time for time, _ in self.past], "peaks": points.peaks().tolist()}
+        passed = (each for each in self.instabilities if each.kind != "collapse")
+        shared["instabilities"] = [[e.kind, e.time, e.loads, e.released] for e in passed]
+        return Snapshot(cells, shared)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        cells, shared = snapshot.cells, dict(snapshot.shared)
+        self.past = [
+            (time, self._unknowns.from_cells(cells[f"solution_{n}"]))
+            for n, time in enumerate(shared.pop("past"))
+        ]
+        self._points.restore(_under("material_", cells), np.array(shared.pop("peaks")))
+        self.instabilities = [Instability(*each) for each in shared.pop("instabilities", ())]
+        self.ledger = Ledger(**shared)
+        self._unknowns.adopt(self.past[0][1])
+        for n, load in enumerate(self._equations.loads):
+            load.restore(_under(f"load_{n}_", cells), self.ledger.instant)
+        self.settle(self.past[0][1])
+
+    def _forces(self, at: Iterate) -> float:
+        return self._unknowns.norm(at.internal[: self._unknowns.split])
+
+    def _impulse(self, result: Iterate) -> float:
+        assert result.trial is not None
+        mean = (self._forces(self.now) + self._forces(result)) / 2
+        return self.ledger.impulse + mean * result.trial.dt
+
+
+def _under(prefix: str, cells: dict[str, Array]) -> dict[str, Array]:
+    return {key.removeprefix(prefix): rows for key, rows in cells.items() if key.startswith(prefix)}
