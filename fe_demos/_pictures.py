@@ -155,3 +155,22 @@ def weir(
         view.axhline(0, color=INK, linewidth=2)
         view.set(aspect="equal", xlabel="x (mm)", ylabel="z (mm)", ylim=(0, None), xmargin=0.02)
         view.legend(loc="upper left")
+
+
+@_on_root
+def lattice(
+    folder: Path, depth: Array, force: Array, events: Sequence[tuple[float, float]]
+) -> None:
+    with np.load(Folder(folder).checkpoint) as checkpoint:
+        crushed = mirrored(checkpoint["surface"], 1)
+    with figure(folder, 5.2) as sheet:
+        view, curve = sheet.subplots(1, 2, width_ratios=[1, 1.2])
+        scale = stress_scale([crushed])
+        show(view, crushed, scale)
+        view.set_title("Soft at the top, stiff at the bottom")
+        stress_bar(sheet, scale, [view])
+        chart(curve, xlabel="compression (mm)", ylabel="force (N)", title="In and out")
+        curve.fill(depth, force, color=BLUE, alpha=0.1, linewidth=0)
+        curve.plot(depth, force, color=BLUE, linewidth=2)
+        curve.plot(*np.transpose(events), "o", color=ORANGE, mec="white", ms=9, label="buckling")
+        curve.legend(loc="lower right")

@@ -101,7 +101,7 @@ class Series:
 
 def _active(named: Mapping[str, NDArray]) -> dict[str, str]:
     """What Warp By Vector takes by default."""
-    return {"Vectors": name for name in ("displacement", "mode") if name in named}
+    return next(({"Vectors": name} for name in ("displacement", "mode") if name in named), {})
 
 
 def _described(name: str, array: NDArray) -> dict[str, str]:
