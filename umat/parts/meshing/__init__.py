@@ -1,0 +1,11 @@
+"""From the surfaces in STL, 3MF and STEP files to bonded tetrahedra. docs/meshing.md has the steps.
+
+stl, threemf   read triangles
+shells         sorts them into bodies with their holes
+patches        finds the faces of a body
+bonding        makes one skin of several bodies
+mending        closes its cracks and removes its splinters
+remeshing      gives it triangles of the right size and shape, which stay near the `target`
+filling        has Gmsh fill it with tetrahedra
+curving        bends those on to the target
+"""

@@ -1,0 +1,166 @@
+"""From a file's loose triangles to closed shells, and from those to bodies with their holes."""
+
+from collections import deque
+
+import numpy as np
+from manifold3d import Manifold, Mesh64
+
+from ...arrays import Array
+from ...errors import InputError
+from ..cells import distinct
+from .mending import open_edges, stitch, weld
+from .skin import (
+    Integers,
+    Skin,
+    area_vectors,
+    components,
+    dot,
+    edge_ends,
+    hinges,
+    lengths,
+    place,
+    unit,
+)
+
+MAX_SHELLS = 2000
+# Radians by which two bodies may seem to overlap at an edge that they share.
+_WEDGE = 0.1
+
+
+def rounding(points: Array) -> float:
+    """How far a file's digits may have moved a point: they are six or more, or single precision."""
+    extent = lengths(np.ptp(points, axis=0))
+    return float(np.clip(1e-6 * abs(points).max(), 1e-6 * extent, 1e-4 * extent))
+
+
+def closed_skin(corners: Array, faces: Integers | None = None) -> Skin:
+    """Triangles joined at their corners, and all facing as most of their neighbours do."""
+    if not len(corners):
+        raise InputError("it holds no triangles")
+    if not (abs(corners) < 1e30).all():
+        raise InputError("a corner of a triangle is not a finite number")
+    listed = corners.reshape(-1, 3) + 0.0
+    first, vertices = distinct(listed.view(np.int64))
+    skin = Skin.of(listed[first], vertices.reshape(-1, 3), faces)
+    skin.merge(first[:0], first[:0])
+    if len(skin.triangles) and len(open_edges(skin)):
+        _drop_repeats(skin)
+        weld(skin, np.unique(edge_ends(open_edges(skin))), rounding(skin.points))
+        stitch(skin, rounding(skin.points))
+    if len(skin.triangles) < 4:
+        raise InputError("its triangles do not form a closed surface: there are too few")
+    if len(edges := open_edges(skin)):
+        where = place(skin.points[edge_ends(edges[0])].mean(axis=0))
+        raise InputError(
+            f"its triangles do not form a closed surface: {len(edges)} edges are open, one at {where}"
+        )
+    _orient(skin)
+    return skin
+
+
+def _drop_repeats(skin: Skin) -> None:
+    ascending = (skin.triangles < np.roll(skin.triangles, -1, axis=1)).sum(axis=1)
+    rows = np.c_[np.sort(skin.triangles), ascending]
+    lone = np.isin(skin.edges, open_edges(skin)).any(axis=1)
+    skin.keep(np.union1d(distinct(rows)[0], np.flatnonzero(~lone)))
+
+
+def _orient(skin: Skin) -> None:
+    count, (one, other) = len(skin.triangles), hinges(skin)
+    clash = skin.triangles.ravel()[one] == skin.triangles.ravel()[other]
+    # Each triangle counts twice, as it is and turned, and is linked to what agrees with it.
+    a, b = one // 3, other // 3
+    sheet = components(2 * count, np.r_[a, a + count], np.r_[b + count * clash, b + count * ~clash])
+    area = np.bincount(sheet[:count], lengths(area_vectors(skin.corners)), 2 * count)
+    own, turned = sheet[:count], sheet[count:]
+    skin.turn((area[own] < area[turned]) | ((area[own] == area[turned]) & (own > turned)))
+
+
+def separate(skin: Skin) -> Integers:
+    """Number the shells. Where several meet in an edge, each wedge of material is one's own."""
+    one, other = hinges(skin)
+    edges, links = skin.edges.ravel(), [np.c_[one, other]]
+    crowded = np.setdiff1d(np.arange(len(edges)), np.r_[one, other])
+    crowded = crowded[np.argsort(edges[crowded], kind="stable")]
+    for fan in np.split(crowded, np.unique(edges[crowded], return_index=True)[1])[1:]:
+        links.append(_wedges(skin, fan, *edge_ends(edges[fan[0]])))
+    return components(len(skin.triangles), *np.vstack(links).T // 3)
+
+
+def _wedges(skin: Skin, fan: Integers, a: int, b: int) -> Integers:
+    """Pair the triangles around an edge, as those where material begins and where it ends."""
+    axis = unit(skin.points[b] - skin.points[a])
+    spokes = np.cross(axis, skin.points[skin.triangles[fan // 3, (fan + 2) % 3]] - skin.points[a])
+    angle = np.arctan2(dot(spokes, np.cross(axis, spokes[0])), dot(spokes, spokes[0]))
+    begins = np.where(skin.triangles.ravel()[fan] == b, 1, -1)
+    if begins.sum():
+        where = place((skin.points[a] + skin.points[b]) / 2)
+        raise InputError(f"the triangles that meet at {where} disagree on which side is inside")
+    order = np.argsort((angle + begins * _WEDGE / 2) % (2 * np.pi), kind="stable")
+    order = np.roll(order, -1 - np.cumsum(begins[order]).argmin())
+    begun: deque[int] = deque()
+    pairs = []
+    for index in order:
+        if begins[index] > 0:
+            begun.append(fan[index])
+        else:
+            pairs.append((begun.popleft(), fan[index]))
+    return np.array(pairs)
+
+
+def solid(skin: Skin, extra: Array | None = None, first: int = 0) -> Manifold:
+    """For Manifold, which carries along `extra` values at points and the triangles' numbers."""
+    values = skin.points if extra is None else np.c_[skin.points, extra]
+    numbers = np.arange(first, first + len(skin.triangles), dtype=np.uint64)
+    triangles = np.array(skin.triangles, dtype=np.uint64, order="C")
+    return Manifold(Mesh64(np.array(values, order="C"), triangles, face_id=numbers))
+
+
+def bodies(skin: Skin) -> list[Skin]:
+    """Each shell that faces outward, with the inward ones that are its holes."""
+    number = separate(skin)
+    if number.max() >= MAX_SHELLS:
+        raise InputError(f"its {number.max() + 1:,} shells are over the limit of {MAX_SHELLS:,}")
+    shells = [skin.part(number == index) for index in range(number.max() + 1)]
+    shells = [shell for shell in shells if abs(shell.volume) > 1e-7 * shell.area * shell.extent]
+    if not shells:
+        raise InputError("its triangles enclose no volume")
+    inward = np.array([shell.volume < 0 for shell in shells])
+    for shell in (shells[index] for index in np.flatnonzero(inward)):
+        shell.turn(np.ones(len(shell.triangles), dtype=bool))
+    around = enclosing(shells)
+    # A body that was saved inside out, as by mirroring, is so with all that it holds.
+    inward ^= inward[[(others or [index])[-1] for index, others in enumerate(around)]]
+    members = {index: [shells[index]] for index in np.flatnonzero(~inward)}
+    for index in np.flatnonzero(inward):
+        hole, hosts = shells[index], [other for other in around[index] if not inward[other]]
+        # An insert that fills the hole may seem to enclose it, but touches it.
+        clear = (host for host in hosts[:-1] if not touch(hole, shells[host]))
+        members[next(clear, hosts[-1])].append(hole)
+        hole.turn(np.ones(len(hole.triangles), dtype=bool))
+    return [Skin.joined(group) for group in members.values()]
+
+
+def touch(one: Skin, other: Skin) -> bool:
+    """Whether the surfaces meet, of which the first lies within the second."""
+    reach = 10 * rounding(other.points)
+    low, high = other.points.min(axis=0) - other.extent, other.points.max(axis=0) + other.extent
+    beyond = Manifold.cube(high - low).translate(low) - solid(other)
+    inner = solid(one)
+    return inner.min_gap(beyond, reach) < reach
+
+
+def enclosing(shells: list[Skin]) -> list[list[int]]:
+    """For each of these outward shells, those that it lies in, from the smallest to the largest."""
+    volumes = np.array([abs(shell.volume) for shell in shells])
+    low = np.array([shell.points.min(axis=0) for shell in shells])
+    high = np.array([shell.points.max(axis=0) for shell in shells])
+    order, solids = np.argsort(volumes, kind="stable"), [solid(shell) for shell in shells]
+    around: list[list[int]] = [[] for _ in shells]
+    for rank, index in enumerate(order):
+        larger, slack = order[rank + 1 :], 0.01 * shells[index].extent
+        boxed = (low[larger] <= low[index] + slack) & (high[larger] >= high[index] - slack)
+        for other in larger[boxed.all(axis=1)]:
+            if (solids[index] ^ solids[other]).volume() > 0.99 * volumes[index]:
+                around[index].append(int(other))
+    return around
