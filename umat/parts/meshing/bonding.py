@@ -128,7 +128,7 @@ def _sewn(sheets: list[tuple[Skin, Array]], rank: Integers) -> tuple[Skin, Array
     seam = mixed(vertices, skin.sides[:, 0].repeat(3), count)
     swell = greatest(vertices, extra[skin.triangles, 3].max(axis=1).repeat(3), count)
     skin.points = extra[:, :3]
-    return skin, 2 * swell * seam
+    return skin, swell * seam
 
 
 def _touching(

@@ -33,7 +33,6 @@ def curved(mesh: Tetrahedra, skin: Skin, target: Target) -> Tetrahedra:
         slopes = _slopes(mesh.points[mesh.cells])[0]
         _bend_inside(bend, held, numbers, slopes)
         folded = _jacobians(slopes, bend[numbers], _LATTICE).min(axis=1) < _LEAST_JACOBIAN
-        print("  folded",folded.sum(),len(folded),quality(mesh.points[mesh.cells]).min().round(3))
         if not splits_left or not folded.any():
             break
         mesh = _split(mesh, folded, outer)

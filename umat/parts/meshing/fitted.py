@@ -86,7 +86,7 @@ def _one_skin(
         face = np.r_[face, patches.face + face.max(initial=-1) + 1]
         bulges.append(patches.bulge)
     skin, doubt = bond(bodies, bulges, notes)
-    remove_splinters(skin, np.maximum(doubt, negligible))
+    remove_splinters(skin, np.maximum(doubt, negligible / 2))
     flatten(skin, planes)
     return skin, planes, face
 

@@ -20,6 +20,7 @@ from .skin import (
     heights,
     least,
     lengths,
+    matches,
     mixed,
     share_along,
     side_lengths,
@@ -66,19 +67,22 @@ def stitch(skin: Skin, tolerance: float) -> None:
 
 def remove_splinters(skin: Skin, tolerance: Array) -> None:
     """Collapse the edges, ledges and fins that are narrower than the tolerance at a vertex."""
-    for _ in range(_ROUNDS):
-        if not (_collapse_short_edges(skin, tolerance) or _absorb_thin_triangles(skin, tolerance)):
-            break
-        _cancel_twins(skin)
-    while _collapse_short_edges(skin, tolerance):
-        _cancel_twins(skin)
+    # The narrowest go first, while it is plain which of two borders a vertex belongs to.
+    for share in (1 / 27, 1 / 9, 1 / 3, 1):
+        for _ in range(_ROUNDS):
+            while _collapse_short_edges(skin, tolerance, 2 * share):
+                _cancel_twins(skin)
+            if not _absorb_thin_triangles(skin, share * tolerance):
+                break
+            _cancel_twins(skin)
+        else: print("UNCONVERGED", share)
 
 
-def _collapse_short_edges(skin: Skin, tolerance: Array) -> bool:
+def _collapse_short_edges(skin: Skin, tolerance: Array, share: float) -> bool:
     ends = edge_ends(np.unique(skin.edges))
     span = lengths(np.subtract(*skin.points[ends.T]))
-    ends = ends[np.argsort(span, kind="stable")[np.sort(span) < tolerance.max()]]
-    ends = ends[lengths(np.subtract(*skin.points[ends.T])) < tolerance[ends].max(axis=1)]
+    short = np.flatnonzero(span < share * tolerance[ends].max(axis=1))
+    ends = ends[short[np.argsort(span[short], kind="stable")]]
     if not len(ends):
         return False
     # The end to keep is the one that more planes meet in, so that corners and creases stay put.
@@ -102,16 +106,24 @@ def _absorb_thin_triangles(skin: Skin, tolerance: Array) -> bool:
     height = heights(skin.corners)
     thin = mixed(vertices, sheet, count)[skin.triangles].all(axis=1)
     thin &= height < tolerance[skin.triangles].max(axis=1)
-    rows = np.flatnonzero(thin)[np.argsort(height[thin], kind="stable")]
-    longest = side_lengths(skin.corners[rows]).argmax(axis=1)
-
-    # A thin triangle does no harm unless it lies along a border, or bridges two unlike ones.
-    edges, edge = np.unique(skin.edges.ravel(), return_inverse=True)
-    on_border = mixed(edge, sheet, len(edges))[edge[3 * rows + longest]]
-    meetings = distinct(np.c_[vertices, sheet])[0]
-    border = np.bincount(vertices[meetings], np.sqrt(sheet[meetings] + np.pi), count)
-    harmful = on_border | (np.ptp(border[skin.triangles[rows]], axis=1) > 0)
-    triangles = starting_at(skin.triangles[rows], longest)[harmful]
+    span = side_lengths(skin.corners[thin])
+    triangles = starting_at(skin.triangles[thin], span.argmax(axis=1))
+    # One waits if a thin neighbour has a longer side still, or the two would trade places forever.
+    edges = edge_keys(triangles, np.roll(triangles, -1, axis=1))
+    ready = ~np.isin(edges[:, 0], edges[:, 1:])
+    # Within a sheet, the split amounts to a flip, which must leave no triangle that is as thin.
+    owner, slot = matches(skin.edges.ravel(), edges[:, 0])
+    along = np.flatnonzero(thin)[owner] != slot // 3
+    owner, slot = owner[along], slot[along]
+    a, b, apex = triangles[owner].T
+    far = skin.triangles[slot // 3, (slot + 2) % 3]
+    halves = skin.points[np.c_[a, far, apex, far, b, apex].reshape(-1, 3)]
+    upright = dot(area_vectors(halves), skin.normals[slot // 3].repeat(2, axis=0)) > 0
+    left = (heights(halves) * upright).reshape(-1, 2).min(axis=1)
+    within = sheet[slot] == sheet[::3][thin][owner]
+    futile = within & ~thin[slot // 3] & (left <= height[thin][owner])
+    ready &= np.bincount(owner, ~futile, len(ready)) > 0
+    triangles = triangles[ready][np.argsort(-span.max(axis=1)[ready], kind="stable")]
     a, b, apex = triangles[_apart(triangles)].T
     skin.split(edge_keys(a, b), apex)
     return bool(len(apex))

@@ -71,7 +71,8 @@ def divide(skin: Skin, size: float) -> Patches:
     # An arc rises above its chord by an eighth of the chord times the angle between chords.
     apex = skin.points[skin.triangles[b, (other + 2) % 3]]
     convex = (angle < SHARP) & (dot(apex - skin.corners[a, 0], skin.normals[a]) < 0)
-    rise = convex * angle * 2 * np.minimum(area[a], area[b]) / np.maximum(span, noise) / 8
+    larger = np.minimum(np.maximum(area[a], area[b]), _STANDS_OUT * np.minimum(area[a], area[b]))
+    rise = convex * angle * 2 * larger / np.maximum(span, noise) / 8
     bulge = np.bincount(np.r_[a, b], np.r_[rise, rise], count) * ~flat[facet]
     return Patches(face[first], planes[facet[first]], bulge)
 

@@ -31,7 +31,7 @@ from .skin import (
 )
 from .target import Target
 
-_LONGEST, _SHORTEST = 1.4, 0.8  # edges, in sizes; so far apart that the mean edge is the size
+_LONGEST, _SHORTEST = 1.35, 0.8  # edges, in sizes; so far apart that the mean edge is the size
 _GOOD = 0.5  # a quality, from 0 to 1, that a collapse may always leave
 _FINE = 0.8  # a quality that is not worth improving
 _POOR = 0.4  # a quality below which a triangle is split
