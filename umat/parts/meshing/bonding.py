@@ -105,12 +105,11 @@ def bond(parts: list[Body], bulges: list[Array], notes: list[str]) -> tuple[Skin
 
 def _swollen(skin: Skin, bulge: Array, margin: float, first: int) -> Manifold:
     """A body grown by a margin and by what its facets cut off. Points remember their places."""
-    vertices, count = skin.triangles.ravel(), len(skin.points)
-    at_points = np.minimum(
-        1.5 * greatest(vertices, bulge.repeat(3), count), 0.4 * skin.volume / skin.area
-    )
-    rise = margin + np.where(bulge[:, None] > 0, at_points[skin.triangles], 0)
-    rows, weights = np.arange(len(bulge)), np.where(bulge > 0, 1, 1000.0)
+    vertices, flat = skin.triangles.ravel(), np.isnan(bulge)
+    at_points = 2 * greatest(vertices, np.nan_to_num(bulge).repeat(3), len(skin.points))
+    at_points = np.minimum(at_points, 0.4 * skin.volume / skin.area)
+    rise = margin + np.where(flat[:, None], 0, at_points[skin.triangles])
+    rows, weights = np.arange(len(bulge)), np.where(flat, 1000.0, 1)
     grown = replace(skin, points=skin.points + shifts(skin, rows, skin.normals, rise, weights))
     return solid(grown, np.c_[skin.points, margin + at_points], first)
 
@@ -122,11 +121,12 @@ def _sewn(sheets: list[tuple[Skin, Array]], rank: Integers) -> tuple[Skin, Array
     used = np.unique(vertices)
     used = used[np.argsort(greatest(vertices, ranks, len(extra))[used], kind="stable")]
     exact = 1e-10 * skin.extent
-    weld(skin, used, exact)
+    # Welding must not lose how far the other body's triangles at a point were swollen.
+    swell = greatest(vertices, extra[skin.triangles, 3].max(axis=1).repeat(3), len(extra))
+    swell = greatest(weld(skin, used, exact), swell[used], len(extra))
     stitch(skin, exact)
     vertices, count = skin.triangles.ravel(), len(extra)
     seam = mixed(vertices, skin.sides[:, 0].repeat(3), count)
-    swell = greatest(vertices, extra[skin.triangles, 3].max(axis=1).repeat(3), count)
     skin.points = extra[:, :3]
     return skin, swell * seam
 

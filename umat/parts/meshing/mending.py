@@ -38,11 +38,13 @@ def open_edges(skin: Skin) -> Integers:
     return np.unique(rows[first[np.bincount(which) % 2 == 1], 0])
 
 
-def weld(skin: Skin, vertices: Integers, tolerance: float) -> None:
-    """Merge each cluster of these vertices into its first."""
+def weld(skin: Skin, vertices: Integers, tolerance: float) -> Integers:
+    """Merge each cluster of these vertices into its first, and say what each has become."""
     pairs = KDTree(skin.points[vertices]).query_pairs(tolerance, output_type="ndarray")
     cluster = components(len(vertices), *pairs.T)
-    skin.merge(vertices, vertices[np.unique(cluster, return_index=True)[1]][cluster])
+    into = vertices[np.unique(cluster, return_index=True)[1]][cluster]
+    skin.merge(vertices, into)
+    return into
 
 
 def stitch(skin: Skin, tolerance: float) -> None:
@@ -72,7 +74,7 @@ def remove_splinters(skin: Skin, tolerance: Array) -> None:
         for _ in range(_ROUNDS):
             while _collapse_short_edges(skin, tolerance, 2 * share):
                 _cancel_twins(skin)
-            if not _absorb_thin_triangles(skin, share * tolerance):
+            if not _absorb_thin_triangles(skin, tolerance, share):
                 break
             _cancel_twins(skin)
         else: print("UNCONVERGED", share)
@@ -99,34 +101,40 @@ def _collapse_short_edges(skin: Skin, tolerance: Array, share: float) -> bool:
     return True
 
 
-def _absorb_thin_triangles(skin: Skin, tolerance: Array) -> bool:
+def _absorb_thin_triangles(skin: Skin, tolerance: Array, share: float) -> bool:
     """Lead the long side of thin triangles between sheets through the opposite corner."""
-    vertices, count = skin.triangles.ravel(), len(skin.points)
-    sheet = distinct(np.c_[skin.patch, skin.sides])[1].repeat(3)
-    height = heights(skin.corners)
-    thin = mixed(vertices, sheet, count)[skin.triangles].all(axis=1)
-    thin &= height < tolerance[skin.triangles].max(axis=1)
-    span = side_lengths(skin.corners[thin])
-    triangles = starting_at(skin.triangles[thin], span.argmax(axis=1))
-    # One waits if a thin neighbour has a longer side still, or the two would trade places forever.
-    edges = edge_keys(triangles, np.roll(triangles, -1, axis=1))
-    ready = ~np.isin(edges[:, 0], edges[:, 1:])
-    # Within a sheet, the split amounts to a flip, which must leave no triangle that is as thin.
-    owner, slot = matches(skin.edges.ravel(), edges[:, 0])
-    along = np.flatnonzero(thin)[owner] != slot // 3
-    owner, slot = owner[along], slot[along]
-    a, b, apex = triangles[owner].T
-    far = skin.triangles[slot // 3, (slot + 2) % 3]
+    sheet = distinct(np.c_[skin.patch, skin.sides])[1]
+    on_border = mixed(skin.triangles.ravel(), sheet.repeat(3), len(skin.points))
+    thin = heights(skin.corners) < share * tolerance[skin.triangles].max(axis=1)
+    rows = np.flatnonzero(thin & on_border[skin.triangles].all(axis=1))
+    span = side_lengths(skin.corners[rows])
+    order = np.argsort(-span.max(axis=1), kind="stable")
+    rows = rows[order]
+    triangles = starting_at(skin.triangles[rows], span[order].argmax(axis=1))
+
+    # Within a sheet, this amounts to a flip, which must leave the thinner triangle thicker.
+    owner, slot = matches(skin.edges.ravel(), edge_keys(triangles[:, 0], triangles[:, 1]))
+    owner, slot = owner[slot // 3 != rows[owner]], slot[slot // 3 != rows[owner]]
+    (a, b, apex), own, other = triangles[owner].T, rows[owner], slot // 3
+    far = skin.triangles[other, (slot + 2) % 3]
     halves = skin.points[np.c_[a, far, apex, far, b, apex].reshape(-1, 3)]
-    upright = dot(area_vectors(halves), skin.normals[slot // 3].repeat(2, axis=0)) > 0
-    left = (heights(halves) * upright).reshape(-1, 2).min(axis=1)
-    within = sheet[slot] == sheet[::3][thin][owner]
-    futile = within & ~thin[slot // 3] & (left <= height[thin][owner])
-    ready &= np.bincount(owner, ~futile, len(ready)) > 0
-    triangles = triangles[ready][np.argsort(-span.max(axis=1)[ready], kind="stable")]
+    left = _signed_heights(halves, skin.normals[other].repeat(2, axis=0)).reshape(-1, 2)
+    now = _signed_heights(skin.corners, skin.normals)
+    helps = (sheet[own] != sheet[other]) | (left.min(axis=1) > np.minimum(now[own], now[other]))
+    # Where a ledge runs straight, a flip leaves its width, but brings corners opposite its rims.
+    longest = lengths(skin.points[a] - skin.points[b])
+    shorter = lengths(skin.points[far] - skin.points[apex]) < longest
+    helps |= thin[other] & shorter & (side_lengths(skin.corners[other]).max(axis=1) <= longest)
+    triangles = triangles[np.unique(owner[helps])]
+
     a, b, apex = triangles[_apart(triangles)].T
+    tolerance[apex] = tolerance[[a, b, apex]].max(axis=0)
     skin.split(edge_keys(a, b), apex)
     return bool(len(apex))
+
+
+def _signed_heights(corners: Array, normals: Array) -> Array:
+    return heights(corners) * np.sign(dot(area_vectors(corners), normals))
 
 
 def _apart(rows: Integers) -> Flags:

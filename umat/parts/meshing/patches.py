@@ -31,7 +31,8 @@ _WIDE = 0.7  # of the cells' size: a facet this wide keeps its edges at no cost 
 class Patches:
     """For each patch, the face that it is part of, and its normal and level, or NaN if curved.
 
-    For each triangle, `bulge` is how far the curve that it stands for would rise above it.
+    For each triangle, `bulge` is how far the curve that it stands for would rise above it, or
+    NaN on a flat face.
     """
 
     face: Integers
@@ -73,8 +74,8 @@ def divide(skin: Skin, size: float) -> Patches:
     convex = (angle < SHARP) & (dot(apex - skin.corners[a, 0], skin.normals[a]) < 0)
     larger = np.minimum(np.maximum(area[a], area[b]), _STANDS_OUT * np.minimum(area[a], area[b]))
     rise = convex * angle * 2 * larger / np.maximum(span, noise) / 8
-    bulge = np.bincount(np.r_[a, b], np.r_[rise, rise], count) * ~flat[facet]
-    return Patches(face[first], planes[facet[first]], bulge)
+    bulge = np.bincount(np.r_[a, b], np.r_[rise, rise], count)
+    return Patches(face[first], planes[facet[first]], np.where(flat[facet], np.nan, bulge))
 
 
 def _borrow_normals(skin: Skin, a: Integers, b: Integers, span: Array, lacking: Flags) -> None:
