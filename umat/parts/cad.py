@@ -1,89 +1,66 @@
-"""STEP and STL files, and the .msh files that are beyond meshio, by way of Gmsh.
+"""Bodies in STL, 3MF and STEP files, meshed with tetrahedra and bonded where they meet."""
 
-Gmsh runs in a process of its own: it crashes on some damaged files, and keeps global state that
-the user's script may be relying on.
-"""
-
-import json
-import shutil
-import subprocess
-import sys
-import tempfile
 from collections.abc import Sequence
-from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..files import read_text
-from .cells import MAX_CELLS
-from .listing import Block, Listing
+from .listing import Listing
+from .meshing.gmsh_process import as_listing, run_gmsh
 
-CAD_SUFFIXES = (".step", ".stp", ".stl")
-PATIENCE = 1800  # seconds
+CAD_SUFFIXES = (".step", ".stp", ".stl", ".3mf")
 
 
 def mesh_bodies(paths: Sequence[Path], scale: float, size: float | None) -> Listing:
     """Tetrahedra about `size` mm across, in the files' unit, of which `scale` makes mm."""
-    path = paths[0]
-    try:
-        if len(paths) > 1:
-            raise InputError("give one file")
-        if size is None or not 0 < size < np.inf:
-            raise InputError("to mesh it, give `size`: how many mm a cell should be across")
+    if size is None or not 0 < size < np.inf:
+        raise InputError(
+            f"{paths[0]}: to mesh it, give `size`: how many mm a cell should be across"
+        )
+    for index, path in enumerate(paths):
         if path.suffix.lower() != ".stl" and scale != 1:
-            raise InputError("a STEP file states its own length unit, so leave `unit` out")
-        return through_gmsh(path, size / scale)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+            kind = "3MF" if path.suffix.lower() == ".3mf" else "STEP"
+            raise InputError(
+                f"{path}: a {kind} file states its own length unit, so leave `unit` out"
+            )
+        if path.stem in (other.stem for other in paths[:index]):
+            raise InputError(f"{path}: an earlier file already names a region '{path.stem}'")
+    if not find_spec("manifold3d"):
+        raise InputError(
+            f"{paths[0]}: it has to be meshed, which takes manifold3d. Install dolfinx-umat with "
+            "the extra [cad]"
+        )
+    return _mesh(paths, scale, size)
 
 
-def through_gmsh(path: Path, size: float = 0, reason: str = "it has to be meshed") -> Listing:
-    """What Gmsh makes of a file. `reason` tells a user without Gmsh why it is needed."""
-    script = Path(__file__).with_name("gmsh_script.py")
-    with tempfile.TemporaryDirectory() as folder:
-        # A copy, because Gmsh runs as a script any `.opt` file that lies beside its input.
-        copy = shutil.copyfile(path, Path(folder, f"part{path.suffix.lower()}"))
-        if copy.suffix == ".stl":
-            _tidy_stl(copy)
-        command = [sys.executable, "-P", str(script), str(copy), str(size), str(MAX_CELLS)]
-        try:
-            done = subprocess.run(command, capture_output=True, errors="replace", timeout=PATIENCE)
-        except subprocess.TimeoutExpired:
-            raise InputError(f"Gmsh has not finished it in {PATIENCE // 60} minutes") from None
-        if done.returncode:
-            cause = (done.stderr.strip().splitlines() or ["it crashed"])[-1]
-            cause = cause.replace(str(copy), path.name)
-            if cause.startswith("no Gmsh: "):
-                raise InputError(
-                    f"{reason}, which takes Gmsh, and that does not load ({cause[9:]}). Install "
-                    "dolfinx-umat with the extra [cad], and the libraries that Gmsh links to (on "
-                    "Debian: libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1)"
-                )
-            raise InputError(f"Gmsh cannot make a solid mesh of it: {cause}")
-        index = json.loads(Path(folder, "index.json").read_text())
-        with np.load(Path(folder, "arrays.npz")) as arrays:
+def _mesh(paths: Sequence[Path], scale: float, size: float) -> Listing:
+    # These need the extra [cad].
+    from .meshing.contacts import without_specks
+    from .meshing.direct import direct_faces, direct_mesh
+    from .meshing.fitted import fitted_mesh
+    from .meshing.sources import blamed, read_bodies
+    from .meshing.stl import read_stl
 
-            def load(keys: dict[str, str]) -> dict[str, np.ndarray]:
-                return {name: arrays[key] for name, key in keys.items()}
-
-            blocks = [
-                Block(kind, arrays[nodes], load(groups), load(fields))
-                for kind, nodes, groups, fields in index["blocks"]
-            ]
-            return Listing(arrays[index["points"]], blocks, node_fields=load(index["fields"]))
+    notes: list[str] = []
+    path, alone = paths[0], paths[0].suffix.lower() if len(paths) == 1 else ""
+    bodies = [] if alone in (".step", ".stp") else read_bodies(paths, scale, notes)
+    named = None
+    if not bodies or (alone == ".stl" and len(bodies) == 1 and not notes):
+        with blamed(path):
+            content = read_stl(path).plain if bodies else path.read_bytes()
+            body = bodies[0].skin if bodies else None
+            if listing := direct_mesh(path.name, content, size, scale, body):
+                return listing
+        bodies = bodies or read_bodies(paths, scale, notes)
+        named = direct_faces(path.name, content, scale)
+    with blamed(*paths):
+        listing = fitted_mesh(without_specks(bodies, notes), size, named, notes)
+    listing.points /= scale
+    return listing
 
 
-def _tidy_stl(copy: Path) -> None:
-    """Refuse a file that is cut short, and leave a text one in the only encoding Gmsh reads."""
-    size = copy.stat().st_size
-    with copy.open("rb") as file:
-        if size == 84 + 50 * int.from_bytes(file.read(84)[80:], "little"):  # a whole binary one
-            return
-    text = ""
-    with suppress(InputError):
-        text = read_text(copy, size)
-    if "endsolid" not in text[-1000:].lower():
-        raise InputError("it is cut short, or not an STL file")
-    copy.write_text(text, encoding="utf-8")
+def through_gmsh(path: Path, reason: str) -> Listing:
+    """A .msh file as Gmsh reads it. `reason` tells a user without Gmsh why it is needed."""
+    return as_listing(run_gmsh("convert", path.name, path.read_bytes(), reason=reason))

@@ -4,36 +4,26 @@ Surfaces that nearly coincide defeat exact arithmetic, so each body is first swo
 truly overlaps its neighbours. Manifold then cuts them, and every point is put back where it was.
 """
 
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 from manifold3d import Manifold, OpType
 
 from ...arrays import Array
-from .mending import open_edges, shifts, stitch, weld
-from .shells import bodies, closed_skin, rounding, solid
-from .skin import OUTSIDE, Integers, Skin, components, edge_ends, greatest, mixed, place
+from .mending import shifts, stitch, weld
+from .shells import rounding, solid
+from .skin import Integers, Skin, components, greatest, mixed
 
-CONTACT = 1e-4  # of the part's extent: a narrower gap is closed
-_NEAR = 0.02  # of the part's extent: a narrower gap may not be meant, and gets a note
+_CONTACT = 1e-4  # of the part's extent
 _OVERLAP = 0.01  # of the smaller body's volume: less may come from unlike triangles alone
 
-
-@dataclass
-class Body:
-    """A connected solid, the file that it is from, and the regions that it belongs to."""
-
-    path: Path
-    names: list[str]
-    skin: Skin
+type Pairs = list[tuple[int, int]]
 
 
-def neighbours(skins: list[Skin], reach: float) -> list[tuple[int, int]]:
+def neighbours(solids: list[Manifold], reach: float) -> Pairs:
     """The pairs whose boxes are within reach of each other."""
-    boxes = [(skin.points.min(axis=0) - reach, skin.points.max(axis=0)) for skin in skins]
-    low, high = np.array(boxes).transpose(1, 0, 2)
-    meet = (low[:, None] <= high).all(axis=2)
+    low, high = np.reshape([each.bounding_box() for each in solids], (-1, 2, 3)).transpose(1, 0, 2)
+    meet = (low[:, None] <= high + reach).all(axis=2)
     return [(a, b) for a, b in np.argwhere(np.triu(meet & meet.T, 1)).tolist()]
 
 
@@ -42,7 +32,7 @@ def fuse_crossing(skins: list[Skin]) -> list[Skin]:
     solids = [solid(skin) for skin in skins]
     links = [
         (a, b)
-        for a, b in neighbours(skins, 0)
+        for a, b in neighbours(solids, 0)
         if _OVERLAP < _shared(solids[a], solids[b]) < 1 - _OVERLAP
     ]
     group = components(len(skins), *np.array(links, dtype=np.int64).reshape(-1, 2).T)
@@ -69,49 +59,54 @@ def _read(result: Manifold, source: Skin) -> tuple[Skin, Array]:
     return skin, values[:, 3:]
 
 
-def bond(parts: list[Body], bulges: list[Array], notes: list[str]) -> tuple[Skin, Array]:
-    """The skin whose regions are the bodies, and how far from true each of its points may be."""
-    skins = [body.skin for body in parts]
-    for region, skin in enumerate(skins):
-        skin.sides[:, 0] = region
-    whole = Skin.joined(skins)
-    contact = max(CONTACT * whole.extent, 3 * rounding(whole.points))
-    pairs = _touching(parts, bulges, contact, _NEAR * whole.extent, notes)
-    if not pairs:
-        return whole, np.zeros(len(whole.points))
+def precedence(skins: list[Skin]) -> Integers:
+    """The rank of each body: the smaller keeps an overlap, and of two equal ones the later."""
+    volumes = [float(f"{skin.volume:.4g}") for skin in skins]
+    return np.argsort(np.lexsort([-np.arange(len(skins)), volumes]))
 
-    # The smaller body keeps an overlap, and of two equal ones the later.
-    order = sorted(range(len(skins)), key=lambda i: (float(f"{skins[i].volume:.4g}"), -i))
-    rank = np.argsort(order)
+
+def contact_distance(skins: list[Skin]) -> float:
+    """The widest gap that counts as none."""
+    whole = Skin.joined(skins)
+    return max(_CONTACT * whole.extent, 3 * rounding(whole.points))
+
+
+def bond(skins: list[Skin], bulges: list[Array]) -> tuple[Skin, Array]:
+    """The skin whose regions are these bodies, and how far from true each of its points may be."""
+    whole, rank = Skin.joined(skins), precedence(skins)
     starts = np.cumsum([0] + [len(skin.triangles) for skin in skins])
     # Unequal margins keep faces that are flush from being exactly so.
-    margins = contact * (0.7 - 0.2 * rank / len(skins))
+    margins = contact_distance(skins) * (0.7 - 0.2 * rank / len(skins))
     solids = [_swollen(*each) for each in zip(skins, bulges, margins, starts)]
+    pairs = neighbours(solids, 0)
 
     sheets = [_read(Manifold.batch_boolean(solids, OpType.Add), whole)]
-    for region in order:
-        ahead = [a + b - region for a, b in pairs if region in (a, b)]
-        ahead = [other for other in ahead if rank[other] < rank[region]]
-        # What lies within a body, of the surface of all that are ahead of it, is its interface.
-        rest = Manifold.batch_boolean([solids[i] for i in (region, *ahead)], OpType.Subtract)
-        if rest.is_empty() or not ahead:
-            continue
-        sheet, extra = _read(rest, whole)
+    for region in range(len(skins)):
+        # What lies within a body, of the surface of those that are ahead of it, is its interface.
+        sheet, extra = _read(remainder(solids, region, pairs, rank), whole)
         sheet.keep(sheet.sides[:, 0] != region)
         sheet.triangles, sheet.sides[:, 1] = sheet.triangles[:, ::-1], region
-        sheets.append((sheet, extra))
+        sheets += [(sheet, extra)] if len(sheet.triangles) else []
     return _sewn(sheets, rank)
+
+
+def remainder(solids: list[Manifold], index: int, pairs: Pairs, rank: Integers) -> Manifold:
+    """What its neighbours of higher rank leave of a solid."""
+    others = [a + b - index for a, b in pairs if index in (a, b)]
+    ahead = [solids[other] for other in others if rank[other] < rank[index]]
+    return Manifold.batch_boolean([solids[index], *ahead], OpType.Subtract)
 
 
 def _swollen(skin: Skin, bulge: Array, margin: float, first: int) -> Manifold:
     """A body grown by a margin and by what its facets cut off. Points remember their places."""
     vertices, flat = skin.triangles.ravel(), np.isnan(bulge)
-    at_points = 2 * greatest(vertices, np.nan_to_num(bulge).repeat(3), len(skin.points))
-    at_points = np.minimum(at_points, 0.4 * skin.volume / skin.area)
+    at_points = greatest(vertices, np.nan_to_num(bulge).repeat(3), len(skin.points))
+    most = 0.4 * skin.volume / skin.area
+    at_points = np.minimum(at_points, most)
     rise = margin + np.where(flat[:, None], 0, at_points[skin.triangles])
     rows, weights = np.arange(len(bulge)), np.where(flat, 1000.0, 1)
     grown = replace(skin, points=skin.points + shifts(skin, rows, skin.normals, rise, weights))
-    return solid(grown, np.c_[skin.points, margin + at_points], first)
+    return solid(grown, np.c_[skin.points, 3 * margin + np.minimum(2 * at_points, most)], first)
 
 
 def _sewn(sheets: list[tuple[Skin, Array]], rank: Integers) -> tuple[Skin, Array]:
@@ -129,19 +124,3 @@ def _sewn(sheets: list[tuple[Skin, Array]], rank: Integers) -> tuple[Skin, Array
     seam = mixed(vertices, skin.sides[:, 0].repeat(3), count)
     skin.points = extra[:, :3]
     return skin, swell * seam
-
-
-def _touching(
-    parts: list[Body], bulges: list[Array], contact: float, near: float, notes: list[str]
-) -> list[tuple[int, int]]:
-    """The pairs of bodies that meet. Overlaps, narrow gaps and loose bodies are noted."""
-    solids = [solid(body.skin) for body in parts]
-    pairs = []
-    for a, b in neighbours([body.skin for body in parts], near):
-        both = f"{parts[a].names[0]} and {parts[b].names[0]}"
-        gap = solids[a].min_gap(solids[b], near)
-        if gap <= contact:
-            pairs.append((a, b))
-        elif gap < near:
-            notes.append(f"{both} are not bonded: {gap:.2g} mm apart.")
-    return pairs

@@ -6,7 +6,19 @@ from scipy.sparse.linalg import cg
 
 from ...arrays import Array, Flags
 from .filling import Tetrahedra
-from .skin import Integers, Skin, edge_ends, edge_keys, find, lengths, matches, independent, sums, greatest
+from .gmsh_process import GmshError
+from .skin import (
+    Integers,
+    Skin,
+    edge_ends,
+    edge_keys,
+    find,
+    greatest,
+    independent,
+    lengths,
+    matches,
+    sums,
+)
 from .target import Target
 
 # The edges of a tetrahedron, in the order of VTK's nodes in their middles.
@@ -29,6 +41,8 @@ def curved(mesh: Tetrahedra, skin: Skin, target: Target) -> Tetrahedra:
     for splits_left in reversed(range(_SPLITS + 1)):
         edges, numbers = np.unique(_edges(mesh.cells), return_inverse=True)
         bend, held = np.zeros((len(edges), 3)), find(edges, outer)
+        if (held < 0).any():
+            raise GmshError("Gmsh cannot fill its surface without changing it")
         bend[held] = wanted
         slopes = _slopes(mesh.points[mesh.cells])[0]
         _bend_inside(bend, held, numbers, slopes)
@@ -61,7 +75,9 @@ def _split(mesh: Tetrahedra, which: Flags, outer: Integers) -> Tetrahedra:
         return mesh
     chosen, owner, slot = chosen[free], (np.cumsum(free) - 1)[owner[free[owner]]], slot[free[owner]]
     rows, new = slot // 6, len(mesh.points) + owner[:, None]
-    halves = [np.where(np.arange(4) == end[:, None], new, mesh.cells[rows]) for end in _EDGES[slot % 6].T]
+    halves = [
+        np.where(np.arange(4) == end[:, None], new, mesh.cells[rows]) for end in _EDGES[slot % 6].T
+    ]
     halves, owner = np.vstack(halves), np.tile(owner, 2)
     # The new vertex goes as far from the skin as suits the cells around it best.
     start = mesh.points[edge_ends(chosen)].mean(axis=1)
@@ -74,7 +90,9 @@ def _split(mesh: Tetrahedra, which: Flags, outer: Integers) -> Tetrahedra:
     ]
     points = np.vstack([mesh.points, tried[np.argmin(badness, axis=0), np.arange(len(chosen))]])
     cells = np.vstack([np.delete(mesh.cells, rows, axis=0), halves])
-    return Tetrahedra(points, cells, np.r_[np.delete(mesh.region, rows), np.tile(mesh.region[rows], 2)])
+    return Tetrahedra(
+        points, cells, np.r_[np.delete(mesh.region, rows), np.tile(mesh.region[rows], 2)]
+    )
 
 
 def quality(corners: Array) -> Array:

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from ...arrays import Array, Flags
 from ..cells import distinct
 from .gmsh_process import GmshError, run_gmsh
-from .shells import enclosing, separate
 from .nearest import Nearest
+from .shells import enclosing, separate
 from .skin import Integers, Skin, lengths, side_lengths
 from .target import region_skin
 
@@ -52,7 +52,11 @@ def fill(skin: Skin, size: float, curved: Flags) -> Tetrahedra:
     task = {"triangles": triangles, "sheet": sheet + 1, "bounds": np.add(bounds, 1)}
 
     def filled(seeds: Array, sown_in: Integers) -> tuple[Tetrahedra, Integers]:
-        points, seeds, file = (skin.points[used] - centre) / size, (seeds - centre) / size, BytesIO()
+        points, seeds, file = (
+            (skin.points[used] - centre) / size,
+            (seeds - centre) / size,
+            BytesIO(),
+        )
         np.savez(file, points=points, seeds=seeds, sown_in=sown_in, **task)
         made = run_gmsh("fill", "skin.npz", file.getvalue())
         inner = made["points"][len(used) :] * size + centre

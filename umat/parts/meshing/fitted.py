@@ -7,23 +7,27 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..cells import distinct
+from ..cells import MAX_CELLS
 from ..listing import Block, Listing
-from .bonding import Body, bond
-from .curving import curved, volumes
-from .filling import fill
+from .bonding import bond
+from .contacts import Contacts
+from .curving import curved, quality, volumes
+from .filling import Tetrahedra, fill
 from .gmsh_process import GmshError
 from .mending import flatten, remove_splinters
 from .nearest import Nearest
 from .patches import divide
 from .remeshing import remesh
-from .skin import Integers, Skin
+from .skin import Integers, Skin, place
+from .sources import Body
 from .target import Target, region_skin
 
 VOLUME_ERROR = 0.01
-_NEGLIGIBLE = 0.005  # of the size, or of the mean thickness of the thinnest body if that is less
-_LEEWAYS = (1, 0.65, 0.4, 0.15)  # each attempt follows the surface more closely
-_FACES = [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]
+_NEGLIGIBLE = 0.01  # of the size, or of the mean thickness of the thinnest body if that is less
+# Each attempt follows the surface more closely. It also swells the bodies by another multiple of
+# their bulge, and takes a slightly other size, so that it does not run into the same fault.
+_ATTEMPTS = [(1, 2, 1), (0.65, 4, 0.95), (0.4, 1.2, 0.9), (0.15, 3, 0.85)]
+_FLAT, _POOR = 1e-4, 0.01  # qualities of a cell that is refused, and of one that is pointed out
 
 
 @dataclass
@@ -34,64 +38,103 @@ class Faces:
     face: Integers
 
 
+@dataclass
+class _Attempt:
+    skin: Skin
+    target: Target
+    face: Integers
+    mesh: Tetrahedra
+    volumes: Array
+    error: float
+
+
 def fitted_mesh(bodies: list[Body], size: float, named: Faces | None, notes: list[str]) -> Listing:
     """The mesh of the bodies. Its faces take their numbers from the `named` ones, if given."""
-    thickness = min(2 * body.skin.volume / body.skin.area for body in bodies)
+    # A cell to each fifth of a cube, but no fewer than a sheet of cells under the surface has.
+    volume, area = np.sum([(body.skin.volume, body.skin.area) for body in bodies], axis=0).tolist()
+    if (cells := max(5 * volume / size, 3 * area) / size / size) > MAX_CELLS:
+        raise InputError(f"that size gives about {cells:.2g} cells; the limit is {MAX_CELLS:,}")
     size = min(size, max(body.skin.extent for body in bodies) / 2)
-    negligible = _NEGLIGIBLE * min(size, thickness)
-    whole, planes, face = _one_skin(bodies, size, negligible, notes)
-    target = Target(whole, planes, 2 * negligible)
-    wanted = np.array([region_skin(whole, region).volume for region in range(len(bodies))])
-    result, fault = None, ""
-    for target.leeway in _LEEWAYS:
-        skin = deepcopy(whole)
-        remesh(skin, target, size)
-        flatten(skin, planes)
+    contacts, attempts, fault = Contacts(bodies), [], ""
+    for leeway, swell, share in _ATTEMPTS:
+        skins = [deepcopy(body.skin) for body in bodies]
         try:
-            mesh = fill(skin, size, ~target.is_flat(skin.patch))
+            attempts.append(_attempt(skins, share * size, leeway, swell * contacts.any_touch))
         except GmshError as error:
             fault = str(error)
-            print("FAULT", fault)
-            continue
-        mesh = curved(mesh, skin, target)
-        points, cells, region = mesh.points, mesh.cells, mesh.region
-        got = np.bincount(region, volumes(points, cells), len(bodies))
-        result = skin, points, cells, region
-        print("VOL", got / wanted)
-        if (abs(got - wanted) <= VOLUME_ERROR / 2 * wanted).all():
+        if attempts and attempts[-1].error < VOLUME_ERROR / 2:
             break
-    if result is None:
-        raise InputError(fault)
-    skin, points, cells, region = result
-    face = face[skin.patch] if named is None else _nearest_faces(skin, target, named)
+    if not attempts:
+        raise InputError(f"{fault}. Look for a place where its surface passes through itself")
+    best = min(attempts, key=lambda attempt: attempt.error)
+    notes += contacts.notes(best.skin) + _shortcomings(bodies, best, contacts.volumes, size)
+
     regions: dict[str, list[int]] = {}
-    for number, body in enumerate(bodies):
-        for name in body.names:
-            regions.setdefault(name, []).append(number)
-    groups = {name: np.flatnonzero(np.isin(region, own)) for name, own in regions.items()}
+    for number in np.flatnonzero(best.volumes):
+        for name in bodies[number].names:
+            regions.setdefault(name, []).append(int(number))
+    mesh, face = best.mesh, best.face if named is None else _nearest_faces(best, named)
+    groups = {name: np.flatnonzero(np.isin(mesh.region, own)) for name, own in regions.items()}
     faces = {f"face_{n + 1}": np.flatnonzero(face == n) for n in np.unique(face)}
-    kind = "tetra" if cells.shape[1] == 4 else "tetra10"
-    return Listing(points, [Block("triangle", skin.triangles, faces), Block(kind, cells, groups)])
+    solid = Block("tetra" if mesh.cells.shape[1] == 4 else "tetra10", mesh.cells, groups)
+    return Listing(mesh.points, [Block("triangle", best.skin.triangles, faces), solid], notes=notes)
 
 
-def _one_skin(
-    bodies: list[Body], size: float, negligible: float, notes: list[str]
-) -> tuple[Skin, Array, Integers]:
-    """The skin of all bodies, with the plane and the face of each of its patches."""
+def _attempt(skins: list[Skin], size: float, leeway: float, swell: float) -> _Attempt:
+    negligible = _NEGLIGIBLE * min(size, *map(_thickness, skins))
     planes, face, bulges = np.empty((0, 4)), np.empty(0, dtype=np.int64), []
-    for body in bodies:
-        patches = divide(body.skin, size)
-        body.skin.patch += len(planes)
+    for region, own in enumerate(skins):
+        patches = divide(own, size)
+        own.patch, own.sides[:, 0] = own.patch + len(planes), region
         planes = np.vstack([planes, patches.planes])
         face = np.r_[face, patches.face + face.max(initial=-1) + 1]
-        bulges.append(patches.bulge)
-    skin, doubt = bond(bodies, bulges, notes)
-    remove_splinters(skin, np.maximum(doubt, negligible / 2))
+        bulges.append(swell * patches.bulge)
+    skin = Skin.joined(skins)
+    skin, doubt = bond(skins, bulges) if swell else (skin, np.zeros(len(skin.points)))
+    remove_splinters(skin, np.maximum(doubt, negligible / 4))
     flatten(skin, planes)
-    return skin, planes, face
+    wanted = np.array([region_skin(skin, region).volume for region in range(len(skins))])
+
+    target = Target(skin, planes, negligible, leeway)
+    remesh(skin, target, size)
+    flatten(skin, planes)
+    mesh = curved(fill(skin, size, ~target.is_flat(skin.patch)), skin, target)
+    corners = mesh.points[mesh.cells[:, :4]]
+    if (shapes := quality(corners)).min() < _FLAT:
+        raise GmshError(f"Gmsh leaves a flat cell at {place(corners[shapes.argmin(), 0])}")
+    got = np.bincount(mesh.region, volumes(mesh.points, mesh.cells), len(skins))
+    error = abs(got[wanted > 0] / wanted[wanted > 0] - 1).max()
+    return _Attempt(skin, target, face[skin.patch], mesh, got, error)
 
 
-def _nearest_faces(skin: Skin, target: Target, named: Faces) -> Integers:
-    centres = target.project(skin.corners.mean(axis=1), skin.patch, np.full_like(skin.patch, -1))[0]
+def _thickness(skin: Skin) -> float:
+    return 2 * skin.volume / skin.area
+
+
+def _shortcomings(bodies: list[Body], made: _Attempt, wanted: Array, size: float) -> list[str]:
+    notes = []
+    for body, got, right in zip(bodies, made.volumes, wanted):
+        if got and abs(got - right) > VOLUME_ERROR * right:
+            cure = (
+                f"A size of {min(size, _thickness(body.skin)) / 2:.2g} mm follows it more closely"
+                if made.error > VOLUME_ERROR / 2
+                else "Finer triangles in the files would fit better where bodies meet"
+            )
+            notes.append(
+                f"The mesh of '{body.names[0]}' has {got:.4g} mm³ where the file has {right:.4g}. "
+                f"{cure}."
+            )
+    corners = made.mesh.points[made.mesh.cells[:, :4]]
+    if (shapes := quality(corners)).min() < _POOR:
+        notes.append(
+            f"Details far smaller than the size leave {(shapes < _POOR).sum()} of {len(shapes)} "
+            f"cells nearly flat, the worst at {place(corners[shapes.argmin()].mean(axis=0))}."
+        )
+    return notes
+
+
+def _nearest_faces(made: _Attempt, named: Faces) -> Integers:
+    patch = made.skin.patch
+    centres = made.target.project(made.skin.corners.mean(axis=1), patch, np.full_like(patch, -1))[0]
     nearest = Nearest(named.corners, np.zeros_like(named.face))
-    return named.face[nearest(centres, np.zeros_like(skin.patch))[1]]
+    return named.face[nearest(centres, np.zeros_like(patch))[1]]

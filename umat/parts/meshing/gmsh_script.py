@@ -39,18 +39,22 @@ def import_step(gmsh: Any, path: Path) -> None:
     gmsh.model.occ.importShapes(str(path))
 
 
-def load_step(gmsh: Any, path: Path) -> None:
-    """Load the solids, joined where they touch."""
+def load_step(gmsh: Any, path: Path) -> float:
+    """Load the solids, joined where they touch, and give their volume."""
     occ = gmsh.model.occ
     allow(20 + path.stat().st_size / 20_000)
     import_step(gmsh, path)
-    if len(occ.getEntities(3)) > 1:
-        occ.fragment(occ.getEntities(3), [])
+    if len(given := occ.getEntities(3)) > 1:
+        before = [occ.getMass(*solid) for solid in given]
+        after = [sum(occ.getMass(*p) for p in pieces) for pieces in occ.fragment(given, [])[1]]
+        if not np.allclose(after, before, rtol=0.01, atol=0):
+            raise ValueError("a solid was lost in joining them")
     occ.synchronize()
+    return sum(occ.getMass(*solid) for solid in occ.getEntities(3))
 
 
-def load_stl(gmsh: Any, path: Path) -> None:
-    """Load the one solid that the triangles enclose, less its cavities."""
+def load_stl(gmsh: Any, path: Path) -> float:
+    """Load the one solid that the triangles enclose, less its cavities, and give its volume."""
     from scipy.sparse import coo_array, csgraph
 
     model = gmsh.model
@@ -79,6 +83,7 @@ def load_stl(gmsh: Any, path: Path) -> None:
     loops = [model.geo.addSurfaceLoop(shell) for shell in shells.values()]
     model.geo.addVolume([loops[index] for index in np.argsort(-volumes)])
     model.geo.synchronize()
+    return 2 * volumes.max() - volumes.sum()
 
 
 def _nodes(gmsh: Any) -> NDArray:
@@ -101,10 +106,12 @@ def convert(gmsh: Any, path: Path) -> None:
     export(gmsh, path.parent)
 
 
-def generate(gmsh: Any, path: Path, size: float, cells: float) -> None:
-    """Mesh a STEP or STL file, in about so many `cells`, with no help."""
+def generate(gmsh: Any, path: Path, size: float, max_cells: float) -> None:
+    """Mesh a STEP or STL file as it is."""
     curved = path.suffix != ".stl"
-    (load_step if curved else load_stl)(gmsh, path)
+    volume = load_step(gmsh, path) if curved else load_stl(gmsh, path)
+    if (cells := 5 * volume / size / size / size) > max_cells:
+        raise ValueError("too many cells")
     for dim, word in ((2, "face"), (3, "solid")):
         for number, (_, tag) in enumerate(gmsh.model.getEntities(dim), 1):
             gmsh.model.addPhysicalGroup(dim, [tag], name=f"{word}_{number}")
@@ -119,7 +126,7 @@ def generate(gmsh: Any, path: Path, size: float, cells: float) -> None:
             allow(10 + len(tags) / 500)
             gmsh.model.mesh.optimize("HighOrder")
     allow(3600)
-    export(gmsh, path.parent)
+    export(gmsh, path.parent, volume=volume)
 
 
 def faces(gmsh: Any, path: Path) -> None:
@@ -173,7 +180,9 @@ def _save_faces(path: Path, faces: list[NDArray], **more: Any) -> None:
 def fill(gmsh: Any, path: Path) -> None:
     """Fill shells with tetrahedra of size 1. `bounds` lists piece, shell and sheet, all from 1."""
     model, given = gmsh.model, np.load(path)
-    points, triangles, sheet, bounds = (given[k] for k in ("points", "triangles", "sheet", "bounds"))
+    points, triangles, sheet, bounds = (
+        given[k] for k in ("points", "triangles", "sheet", "bounds")
+    )
     for tag in range(1, sheet.max() + 1):
         model.addDiscreteEntity(2, tag)
     model.mesh.addNodes(2, 1, np.arange(len(points)) + 1, points.ravel())
@@ -184,7 +193,9 @@ def fill(gmsh: Any, path: Path) -> None:
     for piece in pieces:
         own = bounds[bounds[:, 0] == piece]
         shells = dict.fromkeys(own[:, 1].tolist())
-        model.geo.addVolume([model.geo.addSurfaceLoop(own[own[:, 1] == s, 2]) for s in shells], piece)
+        model.geo.addVolume(
+            [model.geo.addSurfaceLoop(own[own[:, 1] == s, 2]) for s in shells], piece
+        )
     seeds = np.array([model.geo.addPoint(*seed) for seed in given["seeds"]])
     model.geo.synchronize()
     for piece in np.unique(given["sown_in"]):
@@ -202,7 +213,7 @@ def fill(gmsh: Any, path: Path) -> None:
     )
 
 
-def export(gmsh: Any, folder: Path) -> None:
+def export(gmsh: Any, folder: Path, **more: Any) -> None:
     """Write the arrays of a `Listing`, and an index that says which is which."""
     from meshio.gmsh import gmsh_to_meshio_type
 
@@ -239,7 +250,7 @@ def export(gmsh: Any, folder: Path) -> None:
             blocks.append((kind, keep(nodes[:, _ORDER.get(kind, slice(None))]), members, fields))
     fields = {name: spread(values, node_tags) for name, values in views["NodeData"].items()}
     index = {"points": keep(points), "blocks": blocks, "fields": fields}
-    np.savez(folder / "arrays.npz", *arrays, index=json.dumps(index))
+    np.savez(folder / "arrays.npz", *arrays, index=json.dumps(index), **more)
 
 
 def main(task: str, path: str, *numbers: str) -> None:

@@ -15,8 +15,6 @@ from .skin import (
     dot,
     edge_ends,
     edge_keys,
-    find,
-    greatest,
     heights,
     least,
     lengths,
@@ -77,7 +75,6 @@ def remove_splinters(skin: Skin, tolerance: Array) -> None:
             if not _absorb_thin_triangles(skin, tolerance, share):
                 break
             _cancel_twins(skin)
-        else: print("UNCONVERGED", share)
 
 
 def _collapse_short_edges(skin: Skin, tolerance: Array, share: float) -> bool:
@@ -159,7 +156,9 @@ def _cancel_twins(skin: Skin) -> None:
         stacks.setdefault(which[row], []).append(row)
     for rows in stacks.values():
         alike = ascending[rows] == ascending[rows[0]]
-        behind, before = np.where(alike[:, None], skin.sides[rows], skin.sides[rows, ::-1]).T.tolist()
+        behind, before = np.where(
+            alike[:, None], skin.sides[rows], skin.sides[rows, ::-1]
+        ).T.tolist()
         for region in behind.copy():
             if region in before:
                 behind.remove(region)

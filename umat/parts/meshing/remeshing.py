@@ -112,14 +112,23 @@ def _collapse(skin: Skin, target: Target, shortest: float, longest: float, slack
         owner, spoke = matches(a, gone)
         shared = find(edges, edge_keys(b[spoke], kept[owner])) >= 0
         passes = np.bincount(owner, shared, len(tried)) == np.tile(wings, 2)[tried]
-        passes &= greatest(owner, lengths(skin.points[b[spoke]] - skin.points[kept[owner]]) * ~shared, len(tried)) <= longest
+        passes &= (
+            greatest(
+                owner,
+                lengths(skin.points[b[spoke]] - skin.points[kept[owner]]) * ~shared,
+                len(tried),
+            )
+            <= longest
+        )
         doubled = shared & (skin.curve_of(edge_keys(b[spoke], kept[owner])) >= 0)
         doubled &= skin.curve_of(edge_keys(b[spoke], gone[owner])) >= 0
         passes &= np.bincount(owner, doubled, len(tried)) == 0
 
         owner, corner = matches(skin.triangles.ravel(), gone)
         rows = corner // 3
-        before = _worst(owner, quality(skin.points[skin.triangles[rows]], skin.normals[rows]), len(tried))
+        before = _worst(
+            owner, quality(skin.points[skin.triangles[rows]], skin.normals[rows]), len(tried)
+        )
         stays = (skin.triangles[rows] != kept[owner, None]).all(axis=1)
         owner, rows, old = owner[stays], rows[stays], skin.triangles[rows[stays]]
         new = np.where(old == gone[owner, None], kept[owner, None], old)
@@ -155,7 +164,9 @@ def _flip(skin: Skin, target: Target) -> None:
         changes = Changes(len(edges), owner, rows.ravel(), new, skin.points[new], facing)
         diagonal = len(now) + np.unique(edge_keys(c, d), return_inverse=True)[1]
         claims = np.c_[rows, diagonal].ravel()
-        chosen = independent(passes, np.arange(len(edges)).repeat(3), claims, _roughly_ordered(after - before, True))
+        chosen = independent(
+            passes, np.arange(len(edges)).repeat(3), claims, _roughly_ordered(after - before, True)
+        )
         made = _make(skin, target, changes, chosen, _curves(skin, new))
         refused = np.r_[refused, edges[chosen & ~made]]
 
@@ -186,7 +197,9 @@ def _move(skin: Skin, target: Target) -> None:
             goal = target.project(goal, patch[moved], curve[moved])[0]
             new = old.copy()
             new[np.arange(len(rows)), corner % 3] = goal[owner]
-            changes = Changes(len(moved), owner, rows, skin.triangles[rows], new, skin.normals[rows])
+            changes = Changes(
+                len(moved), owner, rows, skin.triangles[rows], new, skin.normals[rows]
+            )
             before = _worst(owner, quality(old, changes.facing), len(moved))
             after = _worst(owner, quality(new, changes.facing), len(moved))
             if stride:
@@ -210,7 +223,10 @@ def _make(skin: Skin, target: Target, changes: Changes, chosen: Flags, curves: I
     strays = target.strays(corners, normals, skin.patch[rows], skin.sides[rows], curves[mine])
     made = chosen & (np.bincount(changes.owner[mine], strays, changes.count) == 0)
     done = made[changes.owner[mine]]
-    skin.triangles[rows[done]], skin.normals[rows[done]] = changes.triangles[mine[done]], normals[done]
+    skin.triangles[rows[done]], skin.normals[rows[done]] = (
+        changes.triangles[mine[done]],
+        normals[done],
+    )
     return made
 
 
@@ -218,5 +234,3 @@ def _roughly_ordered(values: Array, descending: bool = False) -> Integers:
     """An order by powers of two. Within each it is shuffled, so that few wait for a neighbour."""
     power = np.frexp(values)[1] * (-1 if descending else 1)
     return np.lexsort([np.arange(len(values)) * 2654435761 % 2**32, power])
-
-

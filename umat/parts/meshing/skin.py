@@ -192,7 +192,9 @@ def sums(group: Integers, values: Array, count: int) -> Array:
     return result
 
 
-def independent(wanted: Flags, owner: Integers, claims: Integers, order: Integers | None = None) -> Flags:
+def independent(
+    wanted: Flags, owner: Integers, claims: Integers, order: Integers | None = None
+) -> Flags:
     """Choose among the wanted changes, in order, some that claim nothing in common."""
     rank = np.arange(len(wanted)) if order is None else np.argsort(order)
     chosen, count = np.zeros(len(wanted), dtype=bool), claims.max(initial=0) + 1
@@ -201,7 +203,10 @@ def independent(wanted: Flags, owner: Integers, claims: Integers, order: Integer
         first = -greatest(claims, -rank[owner].astype(float), count, -np.inf)
         wins = wanted & (np.bincount(owner, first[claims] != rank[owner], len(wanted)) == 0)
         taken = np.bincount(claims, wins[owner], count) > 0
-        chosen, wanted = chosen | wins, wanted & (np.bincount(owner, taken[claims], len(wanted)) == 0)
+        chosen, wanted = (
+            chosen | wins,
+            wanted & (np.bincount(owner, taken[claims], len(wanted)) == 0),
+        )
     return chosen
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from .bonding import Body, fuse_crossing
+from .bonding import fuse_crossing
 from .gmsh_process import run_gmsh
 from .shells import MAX_SHELLS, bodies, closed_skin
 from .skin import Skin
@@ -16,6 +16,14 @@ from .stl import read_stl
 from .threemf import read_3mf
 
 type Named = list[tuple[tuple[str, ...], Skin]]
+
+
+@dataclass
+class Body:
+    """A connected solid, and the regions that it belongs to. Messages use the first name."""
+
+    names: list[str]
+    skin: Skin
 
 
 @contextmanager
@@ -44,7 +52,7 @@ def read_bodies(paths: Sequence[Path], scale: float, notes: list[str]) -> list[B
                         f"which leaves {len(fused)} of {len(skins)}."
                     )
                 stem = [path.stem] if len(paths) > 1 else []
-                found += [Body(path, [*dict.fromkeys([*names, *stem])], skin) for skin in fused]
+                found += [Body([*dict.fromkeys([*names, *stem])], skin) for skin in fused]
     given = {name for body in found for name in body.names}
     for number, body in enumerate(found, 1):
         body.names += {f"solid_{number}"} - given

@@ -14,7 +14,6 @@ from .skin import (
     components,
     dot,
     edge_ends,
-    edge_keys,
     hinges,
     lengths,
     side_lengths,
@@ -29,11 +28,11 @@ _OF_A_WALL = 0.15  # the most that an edge sags, so that the two sides of a wall
 class Target:
     """A skin as it was before remeshing. Making one marks the creases of that skin.
 
-    Any edge may sag by `negligible`. Lowering `leeway` tightens every bound on straying.
+    Any edge may sag by `negligible`. A `leeway` below 1 tightens every bound on straying.
     """
 
-    def __init__(self, skin: Skin, planes: Array, negligible: float) -> None:
-        self.planes, self.negligible, self.leeway = planes, negligible, 1.0
+    def __init__(self, skin: Skin, planes: Array, negligible: float, leeway: float) -> None:
+        self.planes, self.negligible, self.leeway = planes, negligible, leeway
         self.pinned = _mark_creases(skin, planes)
         self._normals = skin.normals.copy()
         self._curved = np.flatnonzero(~self.is_flat(skin.patch))
