@@ -122,8 +122,13 @@ def generate(gmsh: Any, path: Path, size: float, max_cells: float) -> None:
     if curved:
         gmsh.model.mesh.setOrder(2)
         tags = np.concatenate([[], *gmsh.model.mesh.getElements(3)[1]])
-        if min(gmsh.model.mesh.getElementQualities(tags, "minSJ"), default=1) < 0.1:
-            allow(10 + len(tags) / 500)
+        worst = min(gmsh.model.mesh.getElementQualities(tags, "minSJ"), default=1)
+        meshed = sum(gmsh.model.mesh.getElementQualities(tags, "volume"))
+        # Untangling such a mesh takes minutes, and cannot make it right.
+        if worst < -2 or abs(meshed - volume) > 0.0125 * volume:
+            raise ValueError("its cells are too coarse for its curves")
+        if worst < 0.1:
+            allow(30 + len(tags) / 200)
             gmsh.model.mesh.optimize("HighOrder")
     allow(3600)
     export(gmsh, path.parent, volume=volume)
