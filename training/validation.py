@@ -1,15 +1,19 @@
 """Cross-validation: how well a model predicts curves that it was not fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 from tqdm import tqdm
 
+from umat.arrays import Array
 from umat.errors import InputError, unknown
+from umat.materials.material import Material
 
 from .data.study import GROUPINGS, Study
+from .fitting.bands import bands
 from .fitting.fit import fit_to_end
 from .fitting.prediction import Prediction, simulate
 from .fitting.settings import Settings
@@ -17,13 +21,32 @@ from .fitting.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """One model's prediction of one group of curves. Errors are means over curves."""
+    """One model's prediction of one group of curves. Errors are means over curves.
+
+    `settings` have the number of branches that was fitted, and `asked` are those that were given.
+    """
 
     settings: Settings
     group: str
     simulations: Sequence[Prediction]
     fitted_nrmse: float  # on the other curves
     extrapolated: bool  # the group's composition or rate lies beyond all the others'
+    asked: Settings | None = None
+    material: Material | None = field(default=None, repr=False)
+
+    @cached_property
+    def bands(self) -> list[tuple[Array, Array]] | None:
+        """The low and the high stress along each curve, if the fit gave an uncertainty."""
+        if not (self.material and self.material.uncertainty):
+            return None
+        return bands(self.material, [each.curve for each in self.simulations])
+
+    @property
+    def covered(self) -> float:
+        """The fraction of the measured points within the 90 % band; NaN if there is none."""
+        measured = (each.curve.stress for each in self.simulations)
+        inside = [np.mean((a <= x) & (x <= b)) for x, (a, b) in zip(measured, self.bands or ())]
+        return float(np.mean(inside or np.nan))
 
     @property
     def nrmse(self) -> float:
@@ -63,20 +86,32 @@ def crossval(
         Z = {name: np.array([c.descriptors[name] for c in held]) for name in study.descriptors}
         beyond = bool(result.material.outside(Z))
         beyond |= by == "rate" and label not in list(groups)[1:-1]
-        scores.append(Score(settings, label, simulate(result.material, held), result.nrmse, beyond))
+        found = simulate(result.material, held), result.nrmse, beyond
+        scores.append(Score(result.settings, label, *found, settings, result.material))
     return scores
 
 
 def ranking(scores: Sequence[Score]) -> list[tuple[str, float, float]]:
     """Each model with its mean NRMSE and R2 over groups and seeds, the best first."""
-    models: dict[Settings, list[Score]] = {}
-    for score in scores:
-        models.setdefault(replace(score.settings, seed=0), []).append(score)
     rows = [
-        (str(model), float(np.mean([s.nrmse for s in own])), float(np.mean([s.r2 for s in own])))
-        for model, own in models.items()
+        (label, float(np.mean([s.nrmse for s in own])), float(np.mean([s.r2 for s in own])))
+        for label, own in by_model(scores)
     ]
     return sorted(rows, key=lambda row: row[1])
+
+
+def by_model(scores: Sequence[Score]) -> list[tuple[str, list[Score]]]:
+    """The scores of each model that was asked for, under a label that says what was fitted.
+
+    A model that chooses its branches may choose differently as different groups are left out.
+    """
+    models: dict[Settings, list[Score]] = {}
+    for score in scores:
+        models.setdefault(replace(score.asked or score.settings, seed=0), []).append(score)
+    return [
+        (" or ".join(sorted({str(score.settings) for score in own})), own)
+        for own in models.values()
+    ]
 
 
 def _compact(label: str) -> str:

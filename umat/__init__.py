@@ -6,6 +6,7 @@ in `umat.fem`, case files in `umat.case`, and calibration in `umat.training`.
 
 from .errors import InputError, RangeWarning, SolveError, UmatError
 from .history import History
+from .materials.draws import draw_materials
 from .materials.material import Branch, Material
 from .materials.storage import load_material, save_material, shipped_materials
 from .point import drive
@@ -23,6 +24,7 @@ __all__ = [
     "State",
     "UmatError",
     "Update",
+    "draw_materials",
     "drive",
     "load_material",
     "save_material",

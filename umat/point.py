@@ -1,6 +1,6 @@
 """Homogeneous deformations: the compiled update, driven along a history without a mesh."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from .errors import InputError, SolveError, unknown
 from .files import PathLike
 from .materials.material import Material
 from .materials.storage import load_material
-from .update.batch import Update
+from .update.batch import Response, Update
 from .update.tensors import PLACES
 
 # The exponents of the stretch along x, y and z. The z faces are always free.
@@ -68,25 +68,41 @@ def drive(
         raise InputError("a point has one value of each descriptor")
     ranges = {name: (value.item(), value.item()) for name, value in values.items()}
     update = Update(material, ranges=ranges, tolerance=tolerance, extrapolate=extrapolate)
-    prepared, state = update.prepare(values, 1), update.at_rest(1)
-
     columns: list[tuple[Any, ...]] = []
+    try:
+        for each in follow(update, values, time, gradients, mode if F is None else None):
+            state = each.state
+            columns.append((each.stress[0], state.Cv[0], each.stored[0], state.dissipated[0]))
+    except SolveError as error:
+        raise SolveError(str(blame(str(error), len(columns)))) from None
+    P, Cv, stored, dissipated = map(np.array, zip(*columns))
+    return Path(time, gradients, cauchy(P, gradients), Cv[..., PLACES], stored, dissipated)
+
+
+def follow(
+    update: Update,
+    Z: Mapping[str, ArrayLike],
+    time: Array,
+    gradients: Array,
+    mode: str | None,
+    stride: float = LONGEST_STRIDE,
+) -> Iterator[Response]:
+    """The response at each row. In a `mode`, it is the stretch that is linear between rows."""
+    prepared, state = update.prepare(Z, 1), update.at_rest(1)
     for row, (dt, end) in enumerate(zip(np.diff(time, prepend=time[0]), gradients)):
         stops = end[None]
-        if stretch is not None and dt > 0:
+        if mode and dt > 0:
             first, last = gradients[row - 1, 0, 0], end[0, 0]
-            if (pieces := int(abs(np.log(last / first)) / LONGEST_STRIDE) + 1) > 1:
+            if (pieces := int(abs(np.log(last / first)) / stride) + 1) > 1:
                 stops = stretched(np.linspace(first, last, pieces + 1)[1:], mode)
-        try:
-            for stop in stops:
-                response = update(state, stop[None], dt / len(stops), prepared, tangent=False)
-                state = response.state
-        except SolveError as error:
-            raise SolveError(str(blame(str(error), row))) from None
-        columns.append((response.stress[0], state.Cv[0], response.stored[0], state.dissipated[0]))
-    P, Cv, stored, dissipated = map(np.array, zip(*columns))
-    cauchy = P @ gradients.mT / np.linalg.det(gradients)[:, None, None]
-    return Path(time, gradients, cauchy, Cv[..., PLACES], stored, dissipated)
+        for stop in stops:
+            response = update(state, stop[None], dt / len(stops), prepared, tangent=False)
+            state = response.state
+        yield response
+
+
+def cauchy(P: Array, F: Array) -> Array:
+    return P @ F.mT / np.linalg.det(F)[:, None, None]
 
 
 def stretched(stretch: ArrayLike, mode: str = "uniaxial") -> Array:

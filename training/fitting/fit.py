@@ -12,28 +12,23 @@ import torch
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from umat.arrays import Array
 from umat.errors import InputError, SolveError
 from umat.files import PathLike
-from umat.materials.checks import check_admissible
+from umat.materials.checks import is_admissible
 from umat.materials.material import Material
 from umat.materials.storage import save_material
 
 from ..data.study import Study
 from . import protocol
 from .condense import quasi_equilibrium
-from .marquardt import Posterior
 from .models import blueprint
-from .objective import Evaluation, Objective
 from .penalties import Penalties
 from .prediction import simulate
 from .result import Fit
+from .search import Reached, Search, objective_of
 from .settings import Settings
-from .trajectory import Stepper
-from .weights import Weights, material_with
+from .weights import material_with
 
-ITERATIONS = 150
-STARTS, TRIAL_ITERATIONS = 3, 8
 CHECKPOINT_SECONDS = 10.0
 
 
@@ -49,31 +44,40 @@ def fit(
     A `KeyboardInterrupt` ends the fit with the best model so far, marked as `interrupted`. Against
     a harder stop, that model is also saved every few seconds to `checkpoint`.
     """
-    settings = _with_branches(study, settings or Settings())
-    model, prior = blueprint(study, settings)
-    steppers = [Stepper(branch, model.descriptors) for branch in model.branches]
-    objective = Objective(model, steppers, study.curves)
-    stages = _paper if settings.preset == "paper" else _default
-    reached, saved, interrupted = [prior.start], -np.inf, False
+    given = settings or Settings()
+    settings = _with_branches(study, given)
+    objective = objective_of(study, settings)
+    reached = [Reached(objective, blueprint(study, settings)[1].start, np.inf)]
+    search = Search(study, settings, objective, choose=given.branches is None)
+    stages = _paper(study, settings, reached[0]) if settings.preset == "paper" else search
+    saved, interrupted, laplace, uncertainty = -np.inf, False, None, None
     with (
         _one_thread(),
         tqdm(desc="fitting", disable=not progress, mininterval=1, leave=False) as bar,
     ):
         try:
-            for weights, loss in stages(study, settings, objective, prior):
-                reached.append(weights)
-                bar.set_postfix_str(f"error {loss:.2%}", refresh=False)
+            for best in stages:
+                reached.append(best)
+                bar.set_postfix_str(f"error {best.loss:.2%}", refresh=False)
                 bar.update()
                 if checkpoint and time.monotonic() > saved + CHECKPOINT_SECONDS:
-                    unfinished = replace(model, provenance={"state": "unfinished fit"})
+                    unfinished = replace(best.material, provenance={"state": "unfinished fit"})
                     with suppress(InputError):  # It is not admissible yet; the last one stays.
-                        save_material(material_with(unfinished, weights), checkpoint)
+                        save_material(unfinished, checkpoint)
                     saved = time.monotonic()
+            if stages is search and (laplace := search.laplace(best := _last_admissible(reached))):
+                bar.set_description("drawing variants")
+                doubled = _doubled(study, settings, best)
+                uncertainty = laplace.uncertainty(best.material, doubled, settings.seed)
         except KeyboardInterrupt:
-            interrupted = True
-        weights, material = _last_admissible(model, reached)
+            interrupted, laplace = True, None
+        best = _last_admissible(reached)
+        material = replace(best.material, uncertainty=uncertainty)
         simulations = simulate(material, study.curves)
-    result = Fit(material, study, settings, simulations, interrupted, objective, weights)
+    settings = replace(settings, branches=len(material.branches))
+    result = Fit(
+        material, study, settings, simulations, interrupted, best.objective, best.weights, laplace
+    )
     return replace(result, material=replace(material, provenance=_provenance(result)))
 
 
@@ -95,47 +99,32 @@ def _with_branches(study: Study, settings: Settings) -> Settings:
     return settings
 
 
-def _default(
-    study: Study, settings: Settings, objective: Objective, prior: Weights
-) -> Iterator[tuple[Array, float]]:
-    """All weights together: a few iterations from each of several starts, then on from the best."""
-    penalties = Penalties(objective.blueprint, chains=settings.chain_penalty, networks=True)
-    most, best = settings.iterations or ITERATIONS, (np.inf, prior.start, np.inf)
-    leader: Iterator[Evaluation] = iter(())
-    for start in range(STARTS):
-        own = blueprint(study, settings, start)[1]
-        if start and np.array_equal(own.start, prior.start):
-            break  # The model has no hidden layers.
-        posterior = Posterior(objective, own, penalties)
-        descent = posterior.descend(objective(own.start))
-        for at in islice(descent, min(TRIAL_ITERATIONS, most)):
-            if (cost := posterior.cost(at)) < best[0]:
-                best, leader = (cost, at.weights, at.loss), descent
-            yield best[1:]
-    for at in islice(leader, max(most - TRIAL_ITERATIONS, 0)):
-        yield at.weights, at.loss
-
-
-def _paper(
-    study: Study, settings: Settings, objective: Objective, prior: Weights
-) -> Iterator[tuple[Array, float]]:
-    model, weights = objective.blueprint, prior.start
+def _paper(study: Study, settings: Settings, start: Reached) -> Iterator[Reached]:
+    objective, weights = start.objective, start.weights
+    model = objective.blueprint
     penalties = Penalties(model, chains=settings.chain_penalty, networks=False)
     adam = protocol.Adam(penalties, settings.seed)
     epochs = adam.equilibrium(model.equilibrium, quasi_equilibrium(study), weights)
     for weights, loss in islice(epochs, settings.iterations or protocol.EQUILIBRIUM_EPOCHS):
-        yield weights, loss
+        yield Reached(objective, weights, loss)
     if model.branches:
         epochs = adam.branches(objective, weights)
-        yield from islice(epochs, settings.iterations or protocol.BRANCH_EPOCHS)
+        for weights, loss in islice(epochs, settings.iterations or protocol.BRANCH_EPOCHS):
+            yield Reached(objective, weights, loss)
 
 
-def _last_admissible(model: Material, reached: list[Array]) -> tuple[Array, Material]:
-    for weights in reversed(reached):
-        with suppress(InputError):
-            check_admissible(material := material_with(model, weights))
-            return weights, material
+def _last_admissible(reached: list[Reached]) -> Reached:
+    for each in reversed(reached):
+        if is_admissible(each.material):
+            return each
     raise SolveError("the fit found no admissible material")
+
+
+def _doubled(study: Study, settings: Settings, best: Reached) -> Material:
+    """The material with all its stresses twice as large: the weights know nothing of units."""
+    stiffer = study.only(replace(curve, stress=2 * curve.stress) for curve in study.curves)
+    model, _ = blueprint(stiffer, replace(settings, branches=len(best.material.branches)))
+    return material_with(model, best.weights)
 
 
 @contextmanager
@@ -160,5 +149,6 @@ def _provenance(result: Fit) -> dict[str, object]:
         "mean RMSE/range": round(result.nrmse, 5),
         "RMSE/range": {each.curve.name: round(each.nrmse, 5) for each in result.simulations},
         "compositions": [dict(group[0].descriptors) for group in study.groups("material").values()],
+        **({"scatter": scatter} if (scatter := result.scatter) else {}),
         "warnings": result.warnings,
     }

@@ -1,74 +1,85 @@
-"""The default optimiser: Levenberg-Marquardt on the paper's loss, with a prior on the weights.
-
-It minimises  n log(loss) + |weights - start|^2/2 + |penalties|^2/2,  with weights in units of their
-spread. That is a posterior whose noise level is unknown, so the prior counts for more the worse the
-curves agree with any model, and there is no strength of regularisation to tune.
-"""
+"""The default optimiser: Levenberg-Marquardt on a `Posterior`, whose widths it learns on the way."""
 
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import eigh
 
-from umat.arrays import Array
+from .evidence import Gaussian, Widths
+from .posterior import Point, Posterior
+from .weights import SPECIMENS
 
-from .objective import Evaluation, Objective
-from .penalties import Penalties
-from .weights import Weights
-
-EVIDENCE = 8  # independent numbers in a curve: its errors are far from independent row by row
-FLOOR = 0.005  # no two specimens agree more closely, so a smaller error is no better
 LONGEST_STEP = 1.0  # in any weight, in units of its spread
 PATIENCE = 5
 GAIN = 0.002  # the fraction of the loss that is worth PATIENCE more iterations
+TRIES = 8  # ever shorter steps, before an iteration gives up
+NIL = 1e-5  # a width that allows nothing
+UPDATES = 2  # of the widths, in an iteration
 
 
-class Posterior:
-    def __init__(self, objective: Objective, prior: Weights, penalties: Penalties) -> None:
-        self.objective, self.prior, self.penalties = objective, prior, penalties
-        self.evidence = EVIDENCE * max(len(objective.curves), 4)
+class Descent:
+    """`at` is the best point so far, for the present `widths`."""
 
-    def cost(self, at: Evaluation) -> float:
-        """NaN or infinite where the model fails."""
-        with np.errstate(all="ignore"):
-            excess = np.r_[self._moved(at), self.penalties.residuals(at.weights)]
-            misfit = np.log(np.hypot(at.errors, FLOOR).mean())
-            return float(self.evidence * misfit + excess @ excess / 2)
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior, self.widths = posterior, Widths.usual()
+        self.at = posterior(np.zeros(len(posterior.kinds)))
+        self._damping = float(posterior.evidence)
 
-    def descend(self, at: Evaluation) -> Iterator[Evaluation]:
+    @property
+    def cost(self) -> float:
+        return self.at.cost(self.widths.of(self.posterior.kinds))
+
+    @property
+    def misses(self) -> Array:
+        """Each curve's RMSE/range, less its specimen's errors and what is plainly noise."""
+        objective = self.posterior.objective
+        residuals = self.at.specimens.stress - objective.measured
+        return np.sqrt(np.bincount(objective.owner, residuals**2))
+
+    def log_evidence(self) -> float:
+        """The logarithm of the model's probability, but for a constant of the study."""
+        linear, widths = self.posterior.linearised(self.at), self.widths.of(self.posterior.kinds)
+        if not np.isfinite(linear.curvature).all():
+            return -np.inf
+        return -self.cost - Gaussian(linear, widths).log_volume - self.widths.surprise
+
+    def steps(self, learn: bool) -> Iterator[Point]:
         """Yield ever better models until little is gained."""
-        costs, damping = [self.cost(at)], float(self.evidence)
-        while len(costs) <= PATIENCE or costs[-1 - PATIENCE] - costs[-1] > GAIN * self.evidence:
-            jacobian, residuals = self._linearised(at)
-            if not np.isfinite(jacobian).all():
+        gains: list[float] = []
+        while len(gains) < PATIENCE or sum(gains[-PATIENCE:]) > GAIN * self.posterior.evidence:
+            if not (gain := self._step(learn)):
                 return
-            curvatures, directions = eigh(jacobian.T @ jacobian)
-            slopes = directions.T @ (jacobian.T @ residuals + self._moved(at))
-            for _ in range(8):
-                along = -slopes / (curvatures + 1 + damping)
-                along *= min(1.0, LONGEST_STEP / (np.abs(directions @ along).max() + 1e-300))
-                trial = self.objective(at.weights + self.prior.spread * (directions @ along))
-                if (cost := self.cost(trial)) < costs[-1]:
-                    break
-                damping = 4 * damping + 1
-            else:
-                return
-            promised = -along @ (slopes + (curvatures + 1) * along / 2)
-            damping *= max(1 / 3, 1 - (2 * min((costs[-1] - cost) / promised, 1.0) - 1) ** 3)
-            costs.append(cost)
-            at = trial
-            yield at
+            gains.append(gain)
+            yield self.at
 
-    def _moved(self, at: Evaluation) -> Array:
-        return (at.weights - self.prior.start) / self.prior.spread
+    def without_specimens(self) -> "Descent":
+        """The same, but each specimen's own error counts towards the loss."""
+        other, kinds = copy(self), self.posterior.kinds
+        logs = self.widths.logs.copy()
+        logs[list(SPECIMENS)] = np.log(NIL)
+        other.widths = replace(self.widths, logs=logs)
+        other.at = self.posterior(self.at.unknowns * ~np.isin(kinds, SPECIMENS))
+        return other
 
-    def _linearised(self, at: Evaluation) -> tuple[Array, Array]:
-        """A sum of squares that touches the cost here and lies above it, by reweighting."""
-        errors = np.hypot(at.errors, FLOOR)
-        scale = np.sqrt(self.evidence / (errors.sum() * errors))[self.objective.owner]
-        excess = self.penalties.residuals(at.weights)
-        jacobian = np.r_[
-            scale[:, None] * self.objective.jacobian(at),
-            self.penalties.jacobian(at.weights, excess),
-        ]
-        return jacobian * self.prior.spread, np.r_[scale * at.residuals, excess]
+    def _step(self, learn: bool) -> float:
+        """The cost that it saves; 0 if it finds no better point."""
+        linear, kinds = self.posterior.linearised(self.at), self.posterior.kinds
+        if not (np.isfinite(linear.curvature).all() and np.isfinite(linear.slope).all()):
+            return 0.0
+        for _ in range(UPDATES * learn):
+            self.widths = self.widths.improved(linear, kinds, self._damping)
+        widths, damping = self.widths.of(kinds), self._damping
+        for _ in range(TRIES):
+            gaussian = Gaussian(linear, widths, damping)
+            step = gaussian.step / max(1.0, np.abs(gaussian.step).max() / LONGEST_STEP)
+            trial = self.posterior(self.at.unknowns + step)
+            if (gain := self.cost - trial.cost(widths)) > 0:
+                promised = -step @ (
+                    gaussian.slope + (linear.curvature @ step + step / widths**2) / 2
+                )
+                self._damping = damping * max(1 / 3, 1 - (2 * min(gain / promised, 1.0) - 1) ** 3)
+                self.at = trial
+                return gain
+            damping = 4 * damping + 1
+        return 0.0

@@ -43,7 +43,7 @@ SIZES = {
 def blueprint(study: Study, settings: Settings, start: int = 0) -> tuple[Material, Weights]:
     """The model that the settings name, scaled to the study. Starts differ in hidden weights."""
     scales, sizes = Scales.of(study), SIZES[settings.preset]
-    weights = Weights([settings.seed, start])
+    weights = Weights([settings.seed, start], apart=settings.preset == "default")
     count = settings.branches or 0
     equilibrium = _Laws(scales, weights, replace(sizes, parameter=sizes.equilibrium_parameter))
     energy = equilibrium.energy(settings.energy, scales.modulus * (0.7 if count else 1.0))
@@ -69,7 +69,7 @@ class _Laws:
 
     def energy(self, name: str, modulus: float) -> Energy:
         strain = self.scales.strain
-        stiffness = self.parameter(modulus, 2.0, trend=1.0)
+        stiffness = self.parameter(modulus, 2.0, trend=1.0, modulus=True)
         half = replace(stiffness, scale=stiffness.scale / 2)
         match name:
             case "neo-hookean":

@@ -29,6 +29,7 @@ class Evaluation:
     equilibrium: Array  # the stress at each node
     paths: list[Trajectory]
     residuals: Array  # at each knot, weighted so that they add in squares to a curve's error
+    viscous: Array  # the branches' stress at each knot, weighted likewise
     errors: Array  # RMSE/range of each curve
 
     @property
@@ -44,8 +45,8 @@ class Objective:
         condensed = [condense(curve) for curve in curves]
         self.grid = Grid([each.knots for each in condensed], STRIDE, LEAST_STEPS)
         self.owner = self.grid.owner[self.grid.rows]
-        self._measured = np.concatenate([each.knots.stress for each in condensed])
         self._scaling = np.concatenate([each.weights for each in condensed])
+        self.measured = self._scaling * np.concatenate([each.knots.stress for each in condensed])
         self._scatter = np.array([each.scatter for each in condensed])
 
     def __call__(self, weights: Array) -> Evaluation:
@@ -55,9 +56,14 @@ class Objective:
             equilibrium = grid.nominal_stress(energy.alpha(grid.C.sum(axis=1)), grid.C)
             paths = [stepper(grid, weights) for stepper in self.steppers]
             stress = equilibrium + sum(grid.nominal_stress(path.alpha, path.Be) for path in paths)
-            residuals = self._scaling * (stress[grid.rows] - self._measured)
-            errors = np.sqrt(np.bincount(self.owner, residuals**2) + self._scatter**2)
-        return Evaluation(weights, equilibrium, paths, residuals, errors)
+            residuals = self._scaling * stress[grid.rows] - self.measured
+            viscous = self._scaling * (stress - equilibrium)[grid.rows]
+            errors = self.errors(residuals)
+        return Evaluation(weights, equilibrium, paths, residuals, viscous, errors)
+
+    def errors(self, residuals: Array) -> Array:
+        """The RMSE/range of each curve, if these are the residuals."""
+        return np.sqrt(np.bincount(self.owner, residuals**2) + self._scatter**2)
 
     def jacobian(self, at: Evaluation) -> Array:
         """The derivative of each residual by each weight."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from umat.materials.material import Material
 
 from ..data.study import Study
 from ..data.timing import turning_points
+from .laplace import Laplace
+from .next_test import NextTest, next_tests
 from .objective import Objective
 from .prediction import Prediction
 from .settings import Settings
+from .weights import Kind
 
 POOR = 0.1  # The mean RMSE/range above which a fit has gone badly.
 NEAR_LOCKING = 0.9
@@ -30,6 +34,7 @@ class Fit:
     interrupted: bool
     _objective: Objective = field(repr=False)
     _weights: Array = field(repr=False)
+    _laplace: Laplace | None = field(default=None, repr=False)
 
     @property
     def nrmse(self) -> float:
@@ -39,6 +44,19 @@ class Fit:
     @property
     def poor(self) -> bool:
         return self.nrmse > POOR
+
+    @property
+    def scatter(self) -> dict[str, float]:
+        """The standard deviation of the stiffness between batches, and between specimens of one."""
+        kinds = {"batches": Kind.BATCH_STIFFNESS, "specimens": Kind.SPECIMEN_STIFFNESS}
+        laplace = self._laplace
+        found = {name: round(laplace.scatter(kinds[name]), 4) for name in kinds} if laplace else {}
+        return {name: value for name, value in found.items() if value}
+
+    @cached_property
+    def next_tests(self) -> list[NextTest]:
+        """The test in each mode that would narrow the band most, the best of all first."""
+        return next_tests(self.material, self.study, self._laplace) if self._laplace else []
 
     @property
     def warnings(self) -> list[str]:

@@ -18,7 +18,8 @@ class Settings:
         energy: The energy of the equilibrium network.
         branch_energy: The energy of the branches; by default the same.
         flow: The branches' flow law, or one of the pairs of Table 4.
-        branches: How many; by default two, or none if the curves cannot show viscosity.
+        branches: How many; by default the fit chooses, and takes none if the curves cannot show
+            viscosity.
         preset: `paper` takes the networks, the optimiser and the two stages of Table 3.
         iterations: The most that any stage takes; for `paper` these are epochs.
         chain_penalty: Keep Arruda-Boyce chains away from locking.

@@ -5,6 +5,7 @@ A blueprint is a law whose networks hold, in place of weights, their positions i
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
+from enum import IntEnum
 from itertools import pairwise
 from typing import Any
 
@@ -23,12 +24,37 @@ SHARPNESS = 1.25  # the length of each hidden neuron's weights
 DRIFT = 0.5  # of hidden weights from their start
 
 
-class Weights:
-    """Hands out blueprints of networks, and keeps what is known of their weights before a fit."""
+class Kind(IntEnum):
+    """What an unknown does. The study decides how far those of each kind may go."""
 
-    def __init__(self, seed: Sequence[int]) -> None:
+    PLAIN = 0  # levels, and the trend of the stiffness
+    HIDDEN = 1  # where neurons bend
+    CURVATURE = 2  # of the stiffness along the descriptors
+    TREND = 3  # of all else along the descriptors
+    TREND_CURVATURE = 4
+    SHAPE = 5  # of a law along its own inputs
+    BATCH_STIFFNESS = 6
+    BATCH_STIFFENING = 7
+    BATCH_VISCOSITY = 8
+    SPECIMEN_STIFFNESS = 9
+    SPECIMEN_STIFFENING = 10
+
+
+SPECIMENS = Kind.SPECIMEN_STIFFNESS, Kind.SPECIMEN_STIFFENING
+
+
+class Weights:
+    """Hands out blueprints of networks, and keeps what is known of their weights before a fit.
+
+    With `apart`, each neuron starts along the descriptors or along the inputs, never along both, so
+    that a law can be intricate and yet vary simply with the composition.
+    """
+
+    def __init__(self, seed: Sequence[int], apart: bool) -> None:
         self.start = np.zeros(0)
         self.spread = np.zeros(0)
+        self.kinds = np.zeros(0, dtype=int)
+        self._apart = apart
         self._generator = np.random.default_rng(seed)
 
     def network(
@@ -39,36 +65,51 @@ class Weights:
         hidden: Sequence[int],
         descriptors: Mapping[str, Range],
         inputs: Sequence[Input] = (),
+        modulus: bool = False,
         **output: Any,
     ) -> Network:
         """A network that starts as a plane, from which it may `bend` by about this much."""
         sizes = [len(slopes), *hidden] if slopes else [0]
         layers: list[tuple[Any, Any]] = []
+        bends = np.full(sizes[-1], Kind.CURVATURE if modulus else Kind.TREND_CURVATURE)
         for before, after in pairwise(sizes):
-            weight, bias = self._ridges(before, after)
+            weight, bias = self._ridges(before, after, len(inputs) * self._apart)
+            kinds = np.full(weight.shape, Kind.HIDDEN)
             if not layers:  # The features of inputs span [0, 1].
                 bias -= weight[:, : len(inputs)].sum(axis=1)
                 weight[:, : len(inputs)] *= 2
-            layers.append((self._add(weight, DRIFT / np.sqrt(before)), self._add(bias, DRIFT)))
-        last = self._add(np.zeros((1, sizes[-1])), bend / np.sqrt(max(sizes[-1], 1)))
+            if self._apart:
+                lawful = weight[:, : len(inputs)].any(axis=1)
+                bends[lawful], kinds[lawful, len(inputs) :] = Kind.SHAPE, Kind.TREND
+            drifting = self._add(weight, DRIFT / np.sqrt(before), kinds)
+            layers.append((drifting, self._add(bias, DRIFT, Kind.HIDDEN)))
+        last = self._add(np.zeros((1, sizes[-1])), bend / np.sqrt(max(sizes[-1], 1)), bends)
         layers.append((last, self._add([level[0]], level[1])))
         expected, spread = np.reshape(slopes, (-1, 2)).T
-        skip = self._add(expected, spread)
+        trends = (np.arange(len(slopes)) >= len(inputs)) & (not modulus)
+        skip = self._add(expected, spread, np.where(trends, Kind.TREND, Kind.PLAIN))
         return Network(layers, skip, inputs, descriptors, **output)
 
-    def _ridges(self, features: int, neurons: int) -> tuple[Array, Array]:
-        """Neurons that are sure to bend within [-1, 1]: half along one feature, half obliquely."""
+    def _ridges(self, features: int, neurons: int, first: int) -> tuple[Array, Array]:
+        """Neurons that are sure to bend within [-1, 1]: half along one feature, half obliquely.
+
+        The oblique ones keep to the `first` features, unless that is 0.
+        """
         weight = self._generator.normal(size=(neurons, features))
+        weight[:, first or features :] = 0.0
         weight[::2] = np.resize(np.eye(features)[::-1], weight[::2].shape)
         weight *= SHARPNESS / np.linalg.norm(weight, axis=1, keepdims=True)
         centres = qmc.LatinHypercube(features, seed=self._generator).random(neurons)
         return weight, np.sum(weight * (1 - 2 * centres), axis=1)
 
-    def _add(self, start: ArrayLike, spread: ArrayLike) -> NDArray[np.intp]:
+    def _add(
+        self, start: ArrayLike, spread: ArrayLike, kind: ArrayLike = Kind.PLAIN
+    ) -> NDArray[np.intp]:
         start = np.asarray(start, dtype=float)
         positions = len(self.start) + np.arange(start.size).reshape(start.shape)
         self.start = np.r_[self.start, start.ravel()]
         self.spread = np.r_[self.spread, np.broadcast_to(spread, start.shape).ravel()]
+        self.kinds = np.r_[self.kinds, np.broadcast_to(kind, start.shape).ravel()]
         return positions
 
 

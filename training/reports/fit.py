@@ -1,12 +1,16 @@
 """The report that each fit leaves."""
 
 from umat.files import PathLike
-from umat.plots import overview
+from umat.materials.moduli import moduli_table
+from umat.plots import compositions, describe, overview
 
+from ..fitting.bands import bands
 from ..fitting.result import Fit
 from .curves import curves_figure, errors_figure
+from .data import add_data_sections
 from .page import Page
 
+MOST_MIXTURES = 12  # in the table of moduli
 _MEANINGS = {"rate": "equivalent true strain rate (1/s)"}
 
 
@@ -25,7 +29,14 @@ def write_report(result: Fit, path: PathLike) -> None:
 
     stresses = [each.stress for each in result.simulations]
     page.heading("Curves")
-    page.figure(curves_figure(study, stresses), "Circles are the data, and lines the model.")
+    shown = bands(material, study.curves) if material.uncertainty else None
+    caption = "Markers are the data, and lines the model."
+    if shown:
+        caption += " Shading is the band in which 90 % of a new specimen's points should fall."
+    page.figure(curves_figure(study, stresses, bands=shown), caption)
+    _add_uncertainty(page, result)
+    _add_moduli(page, result)
+    add_data_sections(page, study, stresses)
     page.heading("Parity and residuals")
     page.figure(errors_figure(study, stresses), "Evenly spaced rows of each curve.")
     page.heading("Errors by curve")
@@ -46,3 +57,58 @@ def write_report(result: Fit, path: PathLike) -> None:
     page.heading("The material")
     page.figure(overview(material), "Cycles that the material predicts, and its laws.")
     page.write(path)
+
+
+def _add_uncertainty(page: Page, result: Fit) -> None:
+    if not (uncertainty := result.material.uncertainty):
+        return
+    page.heading("Uncertainty")
+    scatter = " and ".join(f"{x:.1%} between {name}" for name, x in result.scatter.items())
+    page.text(
+        f"The stiffness is taken to scatter by {scatter} (standard deviations), and noise and "
+        f"misfit add {uncertainty.misfit:.2%} of a curve's range. Where a study has few "
+        "mixtures or repeats, these figures lean on what is usual."
+    )
+    if "batches" in result.scatter:
+        page.text(
+            "The material follows the trend over the mixtures, and not each batch's own error, so "
+            "all the specimens of a mixture may lie to one side of it."
+        )
+    else:
+        page.text("One mixture cannot show how batches differ, so the band is that of this batch.")
+    if not result.material.branches:
+        page.text("The material is elastic, so the band holds only at the speed that was tested.")
+    if tests := result.next_tests:
+        page.text(
+            f"The test that would narrow the band most is {tests[0]}. The table has the best one in "
+            "each mode, and by how much it would narrow the material's own part of the band, over "
+            "all mixtures, modes and rates. No test takes away the scatter."
+        )
+        page.table(
+            ("mode", "mixture", "rate (1/s)", "to a stretch of", "narrows it by"),
+            (
+                (
+                    *(test.mode, describe(test.composition) or "the same"),
+                    f"{test.rate:.2g}" if test.rate else "equilibrium",
+                    *(f"{test.stretch:.3g}", f"{test.narrowing:.0%}"),
+                )
+                for test in tests
+            ),
+        )
+
+
+def _add_moduli(page: Page, result: Fit) -> None:
+    material = result.material
+    tested = [dict(group[0].descriptors) for group in result.study.groups("material").values()]
+    shown = tested if len(tested) <= MOST_MIXTURES else compositions(material, 5)
+    page.heading("Small-strain moduli" + " and relaxation times" * bool(material.branches))
+    text = "G is the shear modulus, and E = 3 G is Young's modulus."
+    if material.branches:
+        text += (
+            " A flow need not be linear, so a branch's relaxation time is given just after a sudden "
+            "uniaxial strain of two sizes. A time far outside those of the tests is a guess, and so "
+            "is the modulus of a branch that relaxed too fast for any test to feel."
+        )
+    page.text(text)
+    header, *rows = moduli_table(material, shown)
+    page.table(header, rows)

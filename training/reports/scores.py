@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..data.study import Study
-from ..validation import Score, ranking
+from ..validation import Score, by_model, ranking
 from .curves import curves_figure
 from .page import Page, write_csv
 
-COLUMNS = ("group", "model", "seed", "nrmse", "r2", "fitted_nrmse", "extrapolated")
+COLUMNS = ("group", "model", "seed", "nrmse", "r2", "fitted_nrmse", "extrapolated", "covered")
 
 
 def write_scores(study: Study, scores: Sequence[Score], directory: Path) -> None:
     rows = [
-        (s.group, str(s.settings), s.settings.seed, s.nrmse, s.r2, s.fitted_nrmse, s.extrapolated)
+        (
+            *(s.group, str(s.settings), s.settings.seed),
+            *(s.nrmse, s.r2, s.fitted_nrmse, s.extrapolated, s.covered),
+        )
         for s in scores
     ]
     write_csv(directory / "scores.csv", COLUMNS, rows)
@@ -27,17 +30,36 @@ def write_scores(study: Study, scores: Sequence[Score], directory: Path) -> None
     page.table(("model", "RMSE/range", "R\u00b2"), ranked)
     page.heading("Each group, left out")
     page.table(
-        ("group", "model", "seed", "RMSE/range", "R\u00b2", "on the fitted curves", ""),
         (
-            (*which, f"{nrmse:.2%}", f"{r2:.4f}", f"{fitted:.2%}", "extrapolated" * beyond)
-            for *which, nrmse, r2, fitted, beyond in rows
+            "group",
+            "model",
+            "seed",
+            "RMSE/range",
+            "R\u00b2",
+            "on the fitted curves",
+            "in the band",
+            "",
+        ),
+        (
+            (
+                *(s.group, s.settings, s.settings.seed, f"{s.nrmse:.2%}", f"{s.r2:.4f}"),
+                f"{s.fitted_nrmse:.2%}",
+                f"{s.covered:.0%}" if s.bands else "",
+                "extrapolated" * s.extrapolated,
+            )
+            for s in scores
         ),
     )
-    for settings in dict.fromkeys(score.settings for score in scores):
-        if settings.seed == scores[0].settings.seed:
-            unseen = [each for s in scores if s.settings == settings for each in s.simulations]
-            held = study.only(each.curve for each in unseen)
-            page.heading(str(settings))
-            figure = curves_figure(held, [each.stress for each in unseen])
-            page.figure(figure, "Lines are predictions by fits that did not see those circles.")
+    for model, own in by_model(scores):
+        first = [score for score in own if score.settings.seed == own[0].settings.seed]
+        unseen = [each for score in first for each in score.simulations]
+        held = study.only(each.curve for each in unseen)
+        bands = [band for score in first for band in score.bands or ()]
+        shown = bands if len(bands) == len(unseen) else None
+        page.heading(model)
+        caption = "Lines are predictions by fits that did not see those markers"
+        figure = curves_figure(held, [each.stress for each in unseen], bands=shown)
+        page.figure(
+            figure, f"{caption}, and shading is their 90 % band." if shown else f"{caption}."
+        )
     page.write(directory / "crossval.html")

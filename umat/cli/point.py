@@ -7,10 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
+from ..bands import band
 from ..errors import InputError
 from ..files import write_text
+from ..materials.material import Material
 from ..materials.storage import load_material
 from ..point import MODES, drive
+from ..point import Path as Response
 from ..sheets import Sheet, read_sheet
 from ..update.tensors import PAIRS
 from ..validity import beyond_fit, isochoric, strain_rate
@@ -27,6 +31,7 @@ def point(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--mode", choices=MODES, default="uniaxial", help="how it is stretched")
     parser.add_argument("--extrapolate", action="store_true", help="accept any composition")
+    parser.add_argument("--no-band", action="store_true", help="omit a fit's 90 %% band")
     parser.add_argument("-o", "--output", type=Path, help="a CSV file; by default it is printed")
     parser.set_defaults(run=_run)
 
@@ -53,6 +58,8 @@ def _run(arguments: argparse.Namespace) -> None:
     else:
         columns |= {f"s{i + 1}{j + 1}": path.stress[:, i, j] for i, j in PAIRS}
     columns |= {"stored_energy": path.stored.sum(1), "dissipated_energy": path.dissipated.sum(1)}
+    if material.uncertainty and not arguments.no_band:
+        columns |= _bands(material, path, Z, arguments.mode if "stretch" in history else None)
     text = io.StringIO()
     np.savetxt(text, np.c_[*columns.values()], "%.12g", ",", header=",".join(columns), comments="")
     if arguments.output:
@@ -66,6 +73,19 @@ def _run(arguments: argparse.Namespace) -> None:
     outside = material.outside(material.composition(Z, extrapolate=True))
     for sentence in filter(None, [outside, *sentences]):
         print(f"umat: warning: {sentence}", file=sys.stderr)
+
+
+def _bands(
+    material: Material, path: Response, Z: dict[str, float], mode: str | None
+) -> dict[str, Array]:
+    """A low and a high column for each column of stress."""
+    if mode:
+        ends = band(material, path, lambda F, s: (s[:, 0, 0] - s[:, 2, 2]) / F[:, 0, 0], Z, mode)
+        found = {"nominal_stress": np.array(ends), "true_stress": ends * path.F[:, 0, 0]}
+    else:
+        tensors = np.array(band(material, path, lambda F, stress: stress, Z, mode))
+        found = {f"s{i + 1}{j + 1}": tensors[..., i, j] for i, j in PAIRS}
+    return {f"{name}_{end}": x for name in found for end, x in zip(("low", "high"), found[name])}
 
 
 def _deformation(sheet: Sheet) -> dict[str, np.ndarray]:

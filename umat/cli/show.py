@@ -12,6 +12,7 @@ from ..laws.base import Law
 from ..laws.networks import Learned, NeuralOde
 from ..laws.parameters import networks, parameters
 from ..materials.material import Material, Values
+from ..materials.moduli import moduli_table
 from ..materials.storage import load_material
 
 _UNITS = {"rate": " /s (equivalent true strain)"}
@@ -29,6 +30,8 @@ def _run(arguments: argparse.Namespace) -> None:
 
     material = load_material(arguments.material)
     print("\n".join(_lines(material, plots.composition_path(material, 101))))
+    print("\nAt small strain")
+    print("\n".join(_aligned(moduli_table(material, plots.compositions(material, 3)))))
     output = arguments.output or Path(f"{Path(arguments.material).stem}-overview.png")
     with atomic(output) as scratch:
         plots.overview(material).savefig(scratch, dpi=100, format="png")
@@ -45,9 +48,19 @@ def _lines(material: Material, Z: Values) -> Iterator[str]:
             yield f"\n{title}"
         for name, (low, high) in ranges.items():
             yield f"  {name}: {low:.4g} to {high:.4g}{_UNITS.get(name, '')}"
+    if doubt := material.uncertainty:
+        yield f"\nUncertainty\n  {doubt.count} variants of the laws"
+        yield f"  a new specimen's stiffness scatters by {doubt.scatter:.1%}"
+        yield f"  noise and misfit add {doubt.misfit:.2%} of a curve's range"
     if material.provenance:
         yield "\nProvenance"
         yield from _entries(material.provenance, "  ")
+
+
+def _aligned(table: list[list[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*table)]
+    for row in table:
+        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
 
 
 def _law(law: Law, Z: Values) -> str:

@@ -25,6 +25,15 @@ def check_admissible(material: Material) -> None:
             raise InputError(f"{place}: {error}") from None
 
 
+def is_admissible(material: Material) -> bool:
+    try:
+        with np.errstate(all="ignore"):
+            check_admissible(material)
+    except InputError:
+        return False
+    return True
+
+
 def _compositions(material: Material) -> Values:
     """A column of compositions: an even spread over each range, and the points of every table."""
     tables = material.tables

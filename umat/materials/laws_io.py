@@ -13,14 +13,25 @@ from ..laws.base import Energy, Flow, Law
 from ..laws.networks import OUTPUTS, Input, Learned, Network, NeuralOde
 from ..laws.parameters import LogTable
 from ..schema import Section
-from .material import Range
+from .material import Branch, Material, Range
 
 type Weights = dict[str, np.ndarray]
 
 MAX_LAYERS, MAX_NEURONS, MAX_EULER_STEPS = 16, 512, 1024
 
 
-def read_laws(
+def read_networks(
+    top: Section, ranges: Mapping[str, Range], weights: Weights
+) -> tuple[Energy, list[Branch]]:
+    """The equilibrium network and the branches of a document."""
+    (equilibrium,) = _read_laws(top.section("equilibrium"), {"energy": Energy}, ranges, weights)
+    return equilibrium, [
+        Branch(*_read_laws(section, {"energy": Energy, "flow": Flow}, ranges, weights))
+        for section in top.sections("branches")
+    ]
+
+
+def _read_laws(
     section: Section, kinds: Mapping[str, type[Law]], ranges: Mapping[str, Range], weights: Weights
 ) -> list[Any]:
     """The laws of one table, each named by its key in `kinds`, with their fields beside it."""
@@ -108,8 +119,18 @@ def read_range(section: Section, key: str) -> Range:
     return low, high
 
 
-def write_laws(laws: Mapping[str, Energy | Flow], place: str, weights: Weights) -> dict[str, Any]:
-    """The inverse of `read_laws`. The networks' tensors are added to `weights`."""
+def write_networks(material: Material, weights: Weights) -> dict[str, Any]:
+    """The inverse of `read_networks`. The tensors are added to `weights`."""
+    return {
+        "equilibrium": _write_laws({"energy": material.equilibrium}, "equilibrium", weights),
+        "branches": [
+            _write_laws(vars(branch), f"branches.{n}", weights)
+            for n, branch in enumerate(material.branches)
+        ],
+    }
+
+
+def _write_laws(laws: Mapping[str, Energy | Flow], place: str, weights: Weights) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for key, law in laws.items():
         if law.known().get(law.name) is not type(law):

@@ -11,6 +11,7 @@ from ..errors import InputError, unknown
 from ..laws.base import Energy, Flow, Law
 from ..laws.parameters import LogTable, check_limits, parameters
 from ..units import STRESS
+from .uncertainty import Uncertainty
 
 type Range = tuple[float, float]
 type Values = dict[str, NDArray[np.float64]]
@@ -32,7 +33,8 @@ class Material:
 
     `descriptors` gives each one's valid range. `fitted` gives the ranges of the data behind the
     material, where known: `stretch`, `I1` and `rate` (see `umat.strain_rate`). `provenance` is
-    free text and numbers, as JSON can hold them.
+    free text and numbers, as JSON can hold them. `uncertainty` comes from a fit, and is dropped
+    if a law is replaced.
     """
 
     equilibrium: Energy
@@ -42,8 +44,11 @@ class Material:
     name: str = "unnamed"
     fitted: Mapping[str, Range] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    uncertainty: Uncertainty | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        if self.uncertainty and list(self.uncertainty.laws) != self.laws:
+            object.__setattr__(self, "uncertainty", None)
         if self.stress_unit not in STRESS:
             raise InputError(unknown("stress unit", self.stress_unit, STRESS))
         if len(self.branches) > MAX_BRANCHES:

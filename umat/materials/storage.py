@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,13 @@ import safetensors.numpy
 
 from ..errors import InputError, unknown
 from ..files import MEGABYTE, PathLike, atomic, read_bytes
-from ..laws.base import Energy, Flow
 from ..schema import Section, read_toml
 from ..units import STRESS
 from .checks import check_admissible
-from .laws_io import Weights, read_laws, read_range, write_laws
-from .material import Branch, Material
+from .laws_io import Weights, read_networks, read_range, write_networks
+from .material import Material
+from .numbers import numbers
+from .uncertainty import PREFIX, read_uncertainty
 
 FORMAT = 1
 SIZE_LIMIT = 64 * MEGABYTE
@@ -55,12 +57,10 @@ def save_material(material: Material, path: PathLike) -> None:
         "descriptors": material.descriptors,
         "fitted": material.fitted,
         "provenance": material.provenance,
-        "equilibrium": write_laws({"energy": material.equilibrium}, "equilibrium", weights),
-        "branches": [
-            write_laws(vars(branch), f"branches.{n}", weights)
-            for n, branch in enumerate(material.branches)
-        ],
+        **write_networks(material, weights),
     }
+    if material.uncertainty:
+        weights |= material.uncertainty.tensors()
     text = json.dumps(document, default=float)
     # One key, because safetensors writes several in no fixed order.
     metadata = {"dolfinx-umat": json.dumps({**json.loads(text), "sha256": _digest(text, weights)})}
@@ -99,11 +99,7 @@ def _material(top: Section, weights: Weights) -> Material:
     if not weights:
         fitted.allow("stretch", "I1", "rate")
     ranges = {name: read_range(descriptors, name) for name in descriptors}
-    (equilibrium,) = read_laws(top.section("equilibrium"), {"energy": Energy}, ranges, weights)
-    branches = [
-        Branch(*read_laws(section, {"energy": Energy, "flow": Flow}, ranges, weights))
-        for section in top.sections("branches")
-    ]
+    equilibrium, branches = read_networks(top, ranges, weights)
     with top.blamed():
         material = Material(
             equilibrium,
@@ -115,4 +111,7 @@ def _material(top: Section, weights: Weights) -> Material:
             provenance=top.section("provenance", optional=True).entries,
         )
         check_admissible(material)
-    return material
+        if not any(name.startswith(PREFIX) for name in weights):
+            return material
+        uncertainty = read_uncertainty(weights, material.laws, numbers(material))
+    return replace(material, uncertainty=uncertainty)

@@ -1,0 +1,104 @@
+"""A fit's uncertainty: weights drawn from the Gaussian that the Gauss-Newton matrix gives.
+
+The weights that fit the curves lie along curved valleys, which a straight draw leaves. So each draw
+is led back until it gives the curves that the linearised model promised for it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from umat.arrays import Array
+from umat.materials.checks import is_admissible
+from umat.materials.material import Material
+from umat.materials.numbers import numbers
+from umat.materials.uncertainty import Uncertainty, tested_modes
+
+from .evidence import Gaussian, Widths
+from .marquardt import NIL
+from .posterior import Linearised, Posterior
+from .weights import Kind, material_with
+
+PAIRS = 16  # of opposite draws
+CORRECTIONS = 4
+STRAY = 1.0  # the cost that a draw may be off by, for each independent number in the curves
+# A draw that cannot be led back is made again, shorter wherever the curves do not hold it anyway.
+DAMPINGS = (0.0, 3.0, 15.0, 100.0, 1e4)
+
+
+@dataclass(frozen=True, eq=False)
+class Laplace:
+    """The posterior about a fitted model. `misfit` is what specimens' errors leave of its loss."""
+
+    posterior: Posterior
+    linear: Linearised
+    widths: Widths
+    misfit: float
+
+    def scatter(self, *kinds: Kind) -> float:
+        return self.widths.scatter(self.posterior.kinds, *kinds)
+
+    @property
+    def modes(self) -> tuple[float, float]:
+        return tested_modes(self.posterior.objective.grid.C)
+
+    def uncertainty(self, material: Material, doubled: Material, seed: int) -> Uncertainty:
+        """`doubled` is the same material with all its stresses twice as large."""
+        model, own = self.posterior.objective.blueprint, numbers(material)
+        drawn = [numbers(material_with(model, weights)) for weights in self._draws(seed)]
+        columns = {name: np.array([each[name] for each in drawn]) for name in own}
+        varying = {name: values for name, values in columns.items() if (values != own[name]).any()}
+        powers = {
+            name: round(float(np.log2(value / own[name])))
+            for name, value in numbers(doubled).items()
+            if not value.ndim and not np.isclose(value, own[name], atol=0)
+        }
+        scatter = self.scatter(Kind.BATCH_STIFFNESS, Kind.SPECIMEN_STIFFNESS)
+        variants = varying or columns
+        return Uncertainty(material.laws, variants, powers, scatter, self.misfit, self.modes)
+
+    def _draws(self, seed: int) -> Iterator[Array]:
+        generator, kinds = np.random.default_rng(seed), self.posterior.kinds
+        linear, widths, specimens = self.linear, self.widths, self.linear.at.specimens
+        stiffening = self.scatter(Kind.BATCH_STIFFENING, Kind.SPECIMEN_STIFFENING)
+        shapes = np.c_[
+            stiffening * self.posterior.scatter.strain * specimens.stress,
+            self.scatter(Kind.BATCH_VISCOSITY) * specimens.viscous,
+        ]
+
+        def held(widths: Array) -> Array:
+            """Moving a neuron does little that its weight cannot, and is far from linear."""
+            return np.where(kinds == Kind.HIDDEN, NIL, widths)
+
+        for _ in range(PAIRS):
+            # The widths are uncertain too, and with them which of a trend's wiggles are real.
+            own = np.exp(widths.logs + widths.doubts * generator.normal(size=len(Kind)))[kinds]
+            pull = linear.at.unknowns * (widths.of(kinds) ** -2 - own**-2)
+            noise = generator.normal(size=len(kinds))
+            # A new specimen is what would have been fitted if all had shared its errors.
+            specimen = linear.pull(shapes @ generator.normal(size=2))
+            for sign in (1, -1):
+                for damping in DAMPINGS:
+                    gaussian = Gaussian(linear, held(own), damping)
+                    change = sign * gaussian.draw(noise) + gaussian.solve(pull + sign * specimen)
+                    if (weights := self._led_back(gaussian, change)) is not None:
+                        break
+                yield linear.at.model.weights if weights is None else weights
+
+    def _led_back(self, gaussian: Gaussian, change: Array) -> Array | None:
+        """Admissible weights that give the stress which `change` promises; None if none is found."""
+        posterior, linear, last = self.posterior, self.linear, np.inf
+        promised, unknowns = linear.stress(change), linear.at.unknowns + change
+        for _ in range(CORRECTIONS + 1):
+            model, specimens = posterior.response(unknowns)
+            with np.errstate(all="ignore"):
+                miss = specimens.stress - promised
+                stray = np.sum((linear.precision * miss) ** 2) / 2
+            if stray < STRAY * posterior.evidence:
+                material = material_with(posterior.objective.blueprint, model.weights)
+                return model.weights if is_admissible(material) else None
+            if not stray < last:
+                break
+            unknowns, last = unknowns - gaussian.solve(linear.pull(miss)), stray
+        return None

@@ -1,0 +1,60 @@
+"""What to believe of the equilibrium where the tests only load.
+
+Loading curves cannot tell the equilibrium network from a branch that is too slow to relax in any of
+them. But relaxation spectra are broad and they fade towards long times, so the stress that has yet
+to relax in the slowest test is about as large as the change over a decade of the rates tested.
+"""
+
+import numpy as np
+
+from umat.arrays import Array
+
+from ..data.curve import Curve
+from ..data.study import Study
+from .objective import Objective
+
+DOUBT = 0.6  # of the share that is left to relax, as a fraction of it
+WARY = 2.5  # the factor on that in a band: a single slow relaxation can be far larger
+LEAST_SENSITIVITY = 0.02  # per decade; specimens' scatter hides a smaller one
+NEAR = 1.0  # the decades of rate over which a test's say in the sensitivity fades
+
+
+class Overstress:
+    """Residuals at some `rows`: `weights * viscous stress - expected`, in standard deviations."""
+
+    def __init__(self, objective: Objective) -> None:
+        study, shares = Study(objective.curves), np.zeros(len(objective.curves))
+        counts = np.ones(len(shares))
+        for curves in study.groups("material").values() if objective.steppers else ():
+            rates = list(study.only(curves).groups("rate").values())
+            fixed = any(c.relaxed or study.only([c]).shows_viscosity for c in curves)
+            if len(rates) > 1 and not fixed:
+                slowest = [study.curves.index(curve) for curve in rates[0]]
+                change = max(_sensitivity(curves), LEAST_SENSITIVITY)
+                shares[slowest], counts[slowest] = -np.expm1(-change), len(slowest)
+        self.rows = np.flatnonzero(shares[objective.owner])
+        sizes = np.sqrt(counts * np.bincount(objective.owner, objective.measured**2))
+        owner = objective.owner[self.rows]
+        self.weights = 1 / (DOUBT * shares * sizes)[owner]
+        self.expected = self.weights * shares[owner] * objective.measured[self.rows]
+
+    def residuals(self, viscous: Array) -> Array:
+        return self.weights * viscous[self.rows] - self.expected
+
+
+def _sensitivity(curves: list[Curve]) -> float:
+    """The rise of log stress over a decade of rate, within the strains that all the curves reach."""
+    reach = min(curve.I1.max() for curve in curves)
+    levels, decades = [], []
+    for curve in curves:
+        strain = np.sqrt(np.maximum.accumulate(np.r_[0, curve.I1 - 3]))
+        places = np.linspace(0, np.sqrt(reach - 3), 20)
+        levels.append(np.log(np.abs(np.interp(places, strain, np.r_[0, curve.stress])).sum()))
+        decades.append(np.log10(curve.rate))
+    # Each mode, and tension or compression, has a level of its own.
+    tests = [(curve.mode, curve.stretch[curve.I1.argmax()] > 1) for curve in curves]
+    levelled = [[test == each for each in dict.fromkeys(tests)] for test in tests]
+    # The slope matters where it is nearest to the slower tests that are to be predicted.
+    weights = np.exp((min(decades) - np.array(decades)) / NEAR)
+    design = weights[:, None] * np.c_[decades, levelled]
+    return float(np.linalg.lstsq(design, weights * levels)[0][0])

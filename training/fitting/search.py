@@ -1,0 +1,122 @@
+"""The default fit: all weights together, with the smoothness and the branches that the study asks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from umat.arrays import Array
+from umat.materials.material import Material
+
+from ..data.study import Study
+from .laplace import Laplace
+from .marquardt import Descent
+from .models import blueprint
+from .objective import Objective
+from .penalties import Penalties
+from .posterior import FLOOR, Posterior
+from .scales import Scales
+from .settings import Settings
+from .trajectory import Stepper
+from .weights import material_with
+
+ITERATIONS = 150
+STARTS, TRIAL_ITERATIONS = 2, 8
+MOST_CHOSEN = 4  # branches
+DECISIVE = 3.0  # the logarithm of the odds for which the number of branches is changed
+HOPELESS = 0.25  # A rival whose loss is behind by this fraction after its trial is given up.
+WIDE = 100.0  # the ratio of the longest test to the shortest loading that may need a third branch
+
+
+@dataclass(frozen=True, eq=False)
+class Reached:
+    """The best model so far."""
+
+    objective: Objective
+    weights: Array
+    loss: float
+
+    @cached_property
+    def material(self) -> Material:
+        return material_with(self.objective.blueprint, self.weights)
+
+
+def objective_of(study: Study, settings: Settings) -> Objective:
+    model, _ = blueprint(study, settings)
+    steppers = [Stepper(branch, model.descriptors) for branch in model.branches]
+    return Objective(model, steppers, study.curves)
+
+
+class Search:
+    """Iterate over it to fit. With `choose`, the number of branches is only where it begins."""
+
+    def __init__(
+        self, study: Study, settings: Settings, objective: Objective, choose: bool
+    ) -> None:
+        self._study, self._settings, self._objective = study, settings, objective
+        self._choose, self._most = choose, settings.iterations or ITERATIONS
+        self._trial = min(TRIAL_ITERATIONS, self._most)
+
+    def __iter__(self) -> Iterator[Reached]:
+        trials: list[Descent] = []
+        # Starts differ in their hidden layers, which a single closed-form material is without.
+        for start in range(STARTS):
+            descent = self._descent(self._objective, start)
+            if trials and np.array_equal(descent.at.model.weights, trials[0].posterior.prior.start):
+                break
+            trials.append(descent)
+            for _ in islice(descent.steps(learn=False), self._trial):
+                yield _reached(min(trials, key=lambda each: each.cost))
+        self._leader = min(trials, key=lambda each: each.cost)
+        for _ in islice(self._leader.steps(learn=True), self._most - self._trial):
+            yield _reached(self._leader)
+        if self._choose and self._objective.steppers:
+            yield from self._other_branches()
+        # Specimens' own errors show how far to trust a trend. But the material is judged by the
+        # paper's loss, which knows nothing of them, and which a stray specimen moves less.
+        self._final = self._leader.without_specimens()
+        for _ in islice(self._final.steps(learn=False), self._most):
+            yield _reached(self._final)
+        yield _reached(self._final)
+
+    def laplace(self, reached: Reached) -> Laplace | None:
+        """The posterior about a model that it has yielded, unless that was then superseded."""
+        posterior, final = self._leader.posterior, self._final.at
+        if not np.array_equal(reached.weights, final.model.weights):
+            return None
+        misfit = float(np.sqrt(np.mean(self._leader.at.errors**2)))
+        return Laplace(
+            posterior, posterior.linearised(final, wary=True), self._leader.widths, misfit
+        )
+
+    def _other_branches(self) -> Iterator[Reached]:
+        """More branches if wide tests are missed, or else fewer, for as long as they explain better."""
+        shortest, longest = Scales.of(self._study).times
+        missed = np.sqrt(np.mean(self._leader.misses**2)) > FLOOR
+        first = len(self._objective.steppers)
+        more = missed and longest > WIDE * shortest
+        for count in range(first + 1, MOST_CHOSEN + 1) if more else range(first - 1, 0, -1):
+            objective = objective_of(self._study, replace(self._settings, branches=count))
+            rival = self._descent(objective, 0)
+            rival.widths = self._leader.widths
+            for _ in islice(rival.steps(learn=False), self._trial):
+                yield _reached(self._leader)
+            if rival.cost > self._leader.cost + HOPELESS * rival.posterior.evidence:
+                return
+            for _ in islice(rival.steps(learn=True), self._most - self._trial):
+                yield _reached(self._leader)
+            if not rival.log_evidence() > self._leader.log_evidence() + DECISIVE:
+                return
+            self._leader = rival
+
+    def _descent(self, objective: Objective, start: int) -> Descent:
+        settings = replace(self._settings, branches=len(objective.steppers))
+        penalties = Penalties(objective.blueprint, chains=settings.chain_penalty, networks=True)
+        return Descent(Posterior(objective, blueprint(self._study, settings, start)[1], penalties))
+
+
+def _reached(descent: Descent) -> Reached:
+    model = descent.at.model
+    return Reached(descent.posterior.objective, model.weights, model.loss)
