@@ -6,10 +6,29 @@ from functools import cached_property
 
 import numpy as np
 
-from umat.arrays import Array
+from umat.arrays import Array, Flags
 from umat.point import MODES
 
 from .timing import typical_rate
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Rows of a record that are not fitted as they stand. `key` turns that off in a study."""
+
+    key: str
+    rows: slice
+    sentence: str
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A test as its file has it, before any cleaning."""
+
+    time: Array
+    stretch: Array
+    stress: Array
+    cuts: Sequence[Cut]
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +36,9 @@ class Curve:
     """Nominal stress against stretch and time. The specimen was at rest at time 0, before row 0.
 
     A `relaxed` curve is an equilibrium one: its times only put the rows in order. `reading` says
-    how the file was understood, and `doubts` what its owner should check.
+    how the file was understood, and `doubts` what its owner should check. In the rows that are
+    `free`, the machine has let go: the stretch is the crosshead's, and the specimen bears no load.
+    A curve that was cleaned keeps its `record`.
     """
 
     name: str
@@ -29,6 +50,8 @@ class Curve:
     relaxed: bool = False
     reading: Sequence[str] = ()
     doubts: Sequence[str] = ()
+    free: Flags | None = None
+    record: Record | None = None
 
     @property
     def history(self) -> tuple[Array, Array]:
