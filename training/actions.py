@@ -1,7 +1,6 @@
 """What the calibration commands do. Each checks its input before it waits for torch to load."""
 
 import signal
-import sys
 from argparse import Namespace
 from itertools import product
 from pathlib import Path
@@ -12,9 +11,10 @@ from umat.files import MEGABYTE, atomic, read_bytes
 from umat.materials.storage import load_material, save_material
 from umat.schema import read_toml
 
-from .data.study import Study, read_study
+from .data.study import Study
 from .data.synthetic import write_example
 from .fitting.settings import Settings
+from .inspecting import read_aloud, warn
 
 if TYPE_CHECKING:
     from .fitting.result import Fit
@@ -26,24 +26,11 @@ def example(arguments: Namespace) -> None:
     print(f"  umat fit {study} -o {study.with_name('synthetic.safetensors')}")
 
 
-def inspect(arguments: Namespace) -> None:
-    study = _read(arguments.study)
-    for curve in study.curves:
-        for doubt in curve.doubts:
-            _warn(f"{curve.name} {doubt}")
-    if arguments.output:
-        from .reports.curves import curves_figure
-
-        with atomic(arguments.output) as scratch:
-            curves_figure(study).savefig(scratch, dpi=100, format="png")
-        print(f"The plot is {arguments.output}")
-
-
 def fit(arguments: Namespace) -> None:
     output, settings = arguments.output, _one_model(arguments)
     if output.suffix.lower() != ".safetensors" or output.is_dir():
         raise InputError(f"{output}: a material is saved as a .safetensors file")
-    study = _read(arguments.study)
+    study = read_aloud(arguments.study)
     from .fitting.fit import fit
     from .reports.fit import write_report
 
@@ -58,7 +45,7 @@ def fit(arguments: Namespace) -> None:
     write_report(result, saved.with_suffix(".html"))
     print(f"\n{result.settings}: mean RMSE/range {result.nrmse:.2%}")
     for sentence in result.warnings:
-        _warn(sentence)
+        warn(sentence)
     print(f"The material is {saved}, and its report {saved.with_suffix('.html')}")
     if result.poor or result.interrupted:
         cause = "was interrupted" if result.interrupted else "went badly"
@@ -79,7 +66,7 @@ def _save(result: "Fit", output: Path, force: bool) -> Path:
 
 
 def crossval(arguments: Namespace) -> None:
-    models, study = _models(arguments), _read(arguments.study)
+    models, study = _models(arguments), read_aloud(arguments.study)
     from .reports.scores import write_scores
     from .validation import crossval, ranking
 
@@ -100,30 +87,13 @@ def analyse(arguments: Namespace) -> None:
     is_study = path.suffix.lower() == ".toml" and "equilibrium" not in read_toml(path)
     if not is_study and settings != Settings():
         raise InputError(f"{path} is a material already, so the options of a fit do not apply")
-    given = _read(path) if is_study else load_material(path)
+    given = read_aloud(path) if is_study else load_material(path)
     from .fitting.fit import fit_to_end
     from .reports.analyses import write_analyses
 
     subject = fit_to_end(given, settings) if isinstance(given, Study) else given
     write_analyses(subject, arguments.output, progress=True)
     print(f"analyses.html, with its figures and tables, is in {arguments.output}")
-
-
-def _read(path: Path) -> Study:
-    """Read a study, and say how each of its files was understood."""
-    study = read_study(path)
-    for curve in study.curves:
-        print(f"{curve.name}: {curve.composition or study.name}, {curve.mode}")
-        print(f"    {'; '.join(curve.reading)}")
-        speed = "" if curve.relaxed else f", at {curve.rate:.3g} /s for {curve.time[-1]:.4g} s"
-        print(
-            f"    stretch {curve.stretch.min():.4g} to {curve.stretch.max():.4g}, nominal stress "
-            f"{curve.stress.min():.4g} to {curve.stress.max():.4g} {study.stress_unit}{speed}"
-        )
-    counts = (f"{len(study.groups(by))} {by}(s)" for by in ("curve", "material", "rate"))
-    note = f" ({study.about['data']})" if "data" in study.about else ""
-    print(f"{study.name}: {', '.join(counts)}{note}", flush=True)
-    return study
 
 
 def _models(arguments: Namespace) -> list[Settings]:
@@ -140,7 +110,3 @@ def _one_model(arguments: Namespace) -> Settings:
     if others:
         raise InputError("give each option one value; `umat crossval` compares several models")
     return settings
-
-
-def _warn(sentence: str) -> None:
-    print(f"umat: warning: {sentence}", file=sys.stderr)

@@ -1,7 +1,8 @@
-"""The arguments of the calibration commands. What they do is in `actions`, imported on use."""
+"""The arguments of the calibration commands. What they do is imported on use."""
 
 import argparse
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,17 @@ from .fitting.settings import ENERGIES, FLOWS, PRESETS, Settings
 
 
 def inspect(parser: argparse.ArgumentParser) -> None:
-    """Show how each file of a study is read, without fitting."""
-    parser.add_argument("study", type=Path, help="a study's TOML file")
-    parser.add_argument("-o", "--output", type=Path, help="also plot the curves, to this PNG")
-    parser.set_defaults(run=_action("inspect"))
+    """Show how a study's files or a case's part are read, or draft a study for a folder.
+
+    Nothing is fitted or solved. A draft goes into the folder, under a name that is not taken.
+    """
+    parser.add_argument(
+        "study", type=Path, metavar="PATH", help="a study or a case (TOML), or a folder of tests"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, help="a PNG for the picture, or a TOML file for the draft"
+    )
+    parser.set_defaults(run=_action("inspect", "inspecting"))
 
 
 def fit(parser: argparse.ArgumentParser) -> None:
@@ -72,10 +80,8 @@ def _add_model(parser: argparse.ArgumentParser, study: str = "a study's TOML fil
     )
 
 
-def _action(name: str) -> Callable[[argparse.Namespace], None]:
+def _action(name: str, module: str = "actions") -> Callable[[argparse.Namespace], None]:
     def run(arguments: argparse.Namespace) -> None:
-        from . import actions
-
-        getattr(actions, name)(arguments)
+        getattr(import_module(f".{module}", __package__), name)(arguments)
 
     return run

@@ -36,25 +36,34 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return content
 
 
-def read_text(path: PathLike, limit: int) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+def read_text(path: PathLike, limit: int, encoding: str = "") -> str:
+    """The text of a file, with plain line ends.
+
+    A byte-order mark outranks `encoding`. With neither, it is UTF-8, UTF-16 or Windows-1252.
+    """
     content = read_bytes(path, limit)
-    encoding = _encoding(content)
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "")
+    chosen = marked or encoding or _unmarked_encoding(content)
     try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{path}: damaged, or not {encoding} text as it seems") from None
+        text = content.decode(chosen)
+    except UnicodeError as error:
+        if encoding and not marked:
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(f"{path}: row {line}: is not text in '{encoding}'") from None
+        if chosen != "utf-8":
+            raise InputError(f"{path}: damaged, or not {chosen} text as it seems") from None
         text = content.decode("cp1252", errors="replace")
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{path}: unknown encoding {encoding!r}; common ones are cp1250, cp1251, gbk, big5, "
+            "shift_jis and euc_kr"
+        ) from None
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
+def _unmarked_encoding(content: bytes) -> str:
     # Unmarked UTF-16 shows itself by the zero half of each ASCII character.
     start = content[:400]
     for half, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
@@ -85,3 +94,16 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def write_new_text(path: PathLike, text: str) -> bool:
+    """As `write_text`, unless the name is taken. Return whether the file was written."""
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        Path(path).touch(exist_ok=False)  # This claims the name, or fails, in one step.
+    except OSError as error:
+        if os.path.lexists(path):
+            return False
+        raise UmatError(f"{path}: cannot be written: {error.strerror or error}") from None
+    write_text(path, text)
+    return True

@@ -6,6 +6,10 @@ from .errors import InputError, unknown
 
 STRESS = {"Pa": 1e-6, "kPa": 1e-3, "MPa": 1.0, "GPa": 1e3, "psi": 6.894757293168e-3}
 LENGTH = {"um": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3, "in": 25.4}
+FORCE = {
+    **{"uN": 1e-6, "mN": 1e-3, "cN": 1e-2, "N": 1.0, "daN": 10.0, "kN": 1e3},
+    **{"gf": 9.80665e-3, "kgf": 9.80665, "lbf": 4.4482216152605},
+}
 
 
 def factor(units: Mapping[str, float], source: str, target: str) -> float:

@@ -1,44 +1,26 @@
-"""Which columns of a file hold the time, the deformation and the load, and in what units."""
+"""A column's values in the units of the fit."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from umat.arrays import Array
 from umat.errors import unknown
 from umat.schema import Section
 from umat.sheets import Sheet
-from umat.sheets.labels import SECONDS, plain, standard_unit
-from umat.units import LENGTH, STRESS
+from umat.sheets.labels import standard_unit, units_named
+from umat.sheets.numerals import is_numeral, is_stamp
 
-DEFORMATIONS = ("stretch", "engineering_strain", "true_strain", "displacement")
-LOADS = ("nominal_stress", "true_stress", "force")
+from .advice import Question, extended
+from .quantities import UNITS
 
-_FRACTION = {"": 1.0, "%": 0.01}
-_NEWTONS = {"mN": 1e-3, "N": 1.0, "kN": 1e3, "gf": 9.80665e-3, "kgf": 9.80665, "lbf": 4.4482216153}
-UNITS = {
-    "time": SECONDS,
-    "stretch": _FRACTION,
-    "engineering_strain": _FRACTION,
-    "true_strain": _FRACTION,
-    "displacement": LENGTH,
-    "nominal_stress": STRESS,
-    "true_stress": STRESS,
-    "force": _NEWTONS,
-}
 
-# Headers that leave no doubt. A bare "stress" or "strain" is not among them.
-_NOMINAL = ("engineering", "nominal", "eng", "eng.")
-_HEADERS = {
-    "time": ("time", "test time", "elapsed time", "total time", "t", "zeit", "prüfzeit", "temps"),
-    "stretch": ("stretch", "stretch ratio", "lambda", "\u03bb"),
-    "engineering_strain": (*(f"{word} strain" for word in _NOMINAL), "technische dehnung"),
-    "true_strain": ("true strain", "log strain", "logarithmic strain", "hencky strain"),
-    "displacement": ("displacement", "extension", "compression", "travel", "standardweg", "weg"),
-    "nominal_stress": (*(f"{word} stress" for word in _NOMINAL), "technische spannung"),
-    "true_stress": ("true stress", "cauchy stress", "wahre spannung"),
-    "force": ("force", "load", "standard force", "standardkraft", "kraft"),
-}
-_DIRECTIONS = ("compressive ", "tensile ")
+@dataclass(frozen=True)
+class Source:
+    """Where a table has a quantity."""
+
+    quantity: str
+    number: int
 
 
 @dataclass(frozen=True)
@@ -54,73 +36,59 @@ class Column:
         unit = f", in {self.unit}" if self.unit else ""
         return f"{self.quantity.replace('_', ' ')} from {self.label}{unit}"
 
+    @property
+    def change(self) -> Array:
+        """The values, counted from that of a specimen at rest."""
+        return self.values - (self.quantity == "stretch")
 
-def find_column(
-    sheet: Sheet, entry: Section, quantities: Sequence[str], stress_unit: str
-) -> Column | None:
-    """The one of these quantities that the study names, or else the first with a clear header."""
-    named = entry.section("columns", optional=True).allow(*UNITS)
-    chosen = [quantity for quantity in quantities if quantity in named]
-    if len(chosen) > 1:
-        raise named.error(f"name only one of {' and '.join(chosen)}")
-    for quantity in chosen:
-        by_name = isinstance(named.entries[quantity], str)
-        column = named.text(quantity) if by_name else named.integer(quantity, minimum=1)
-        return _read(sheet, entry, quantity, column, stress_unit)
-    for quantity in quantities:
-        found = [n for n, name in enumerate(sheet.names, 1) if _means(name, quantity)]
-        if len(found) > 1:
-            raise sheet.error(
-                f"columns {' and '.join(map(str, found))} may each hold the {quantity}; "
-                f"choose one in the study, as in columns = {{ {quantity} = {found[0]} }}"
-            )
-        if found:
-            return _read(sheet, entry, quantity, found[0], stress_unit)
-    return None
+    def take(self, rows: np.ndarray) -> "Column":
+        return replace(self, values=self.values[rows])
 
 
-def needed_column(
-    sheet: Sheet, entry: Section, quantities: Sequence[str], stress_unit: str
-) -> Column:
-    """As `find_column`, but explain what to write in the study if there is none."""
-    if column := find_column(sheet, entry, quantities, stress_unit):
-        return column
-    word, nominal = ("stress", "nominal") if "force" in quantities else ("strain", "engineering")
-    for name in sheet.names:
-        if word in plain(name):
-            raise sheet.error(
-                f"column '{name}' does not say whether it is {nominal} or true {word}; write "
-                f'columns = {{ {nominal}_{word} = "{name}" }} or {{ true_{word} = "{name}" }} '
-                "in the study"
-            )
-    found = f"its columns are {', '.join(sheet.names)}" if sheet.names else "it has no header"
-    raise sheet.error(
-        f"no column is clearly one of {', '.join(quantities)} ({found}); name it in the study "
-        f"by header or number, as in columns = {{ {quantities[0]} = {1 + (word == 'stress')} }}"
-    )
-
-
-def _means(name: str, quantity: str) -> bool:
-    header = plain(name)
-    for direction in _DIRECTIONS:
-        header = header.replace(direction, "")
-    return header in _HEADERS[quantity]
-
-
-def _read(
-    sheet: Sheet, entry: Section, quantity: str, column: str | int, stress_unit: str
-) -> Column:
-    factors, label, unit = UNITS[quantity], sheet.label(column), sheet.unit(column)
-    declared = entry.section("units", optional=True).allow(*UNITS)
-    if quantity in declared:
-        stated = standard_unit(declared.text(quantity))
-        if unit and unit in factors and unit != stated:
-            raise sheet.error(f"{label} is in {unit}, but the study says {stated or 'no unit'}")
-        unit = stated
+def read_column(sheet: Sheet, entry: Section, source: Source, stress_unit: str) -> Column:
+    quantity, number = source.quantity, source.number
+    factors, label, written = UNITS[quantity], sheet.label(number), sheet.unit(number)
+    if quantity == "time" and is_stamp(sheet.cells(number)[0]):
+        return Column(quantity, sheet.seconds(number), label, "")
     usual = next(name for name, factor in factors.items() if factor == 1)
-    target = stress_unit if factors is STRESS else usual
-    unit = unit or target
-    if unit not in factors:
-        cause = unknown(f"unit of {quantity}", unit, filter(None, factors))
-        raise sheet.error(f'{label}: {cause}. The study can say units = {{ {quantity} = "..." }}')
-    return Column(quantity, sheet.column(column) * (factors[unit] / factors[target]), label, unit)
+    target = stress_unit if "stress" in quantity else usual
+
+    def ask(cause: str, *units: str) -> Question:
+        choices = [(extended(entry, "units", {quantity: unit}), "") for unit in units]
+        choices[-1] = choices[-1][0], "if that is its unit"
+        return Question(sheet.error(cause), entry, "units", *choices)
+
+    declared = entry.section("units", optional=True).allow(*UNITS)
+    unit = written or target
+    if quantity in declared:
+        unit = standard_unit(declared.text(quantity)) or target
+        if unit not in factors:
+            raise declared.error(_unknown(quantity, unit), quantity)
+        if written and written in factors and written != unit:
+            raise ask(f"{label} is in {written}, but the study says {unit or 'no unit'}", written)
+    elif unit not in factors:
+        likely = [each for each in unit.split(" or ") if each in factors] or [target]
+        raise ask(f"{label}: {_unknown(quantity, unit)}", *likely)
+    elif not written and (noted := _noted_units(sheet, quantity)) and noted != [target]:
+        cause = f"{label} has no unit of its own, but the text above names {' and '.join(noted)}"
+        raise ask(cause, *dict.fromkeys([*noted, target]))
+    values = sheet.column(number) * (factors[unit] / factors[target])
+    overruled = f" (the study's word for '{written}')" if written not in ("", unit) else ""
+    return Column(quantity, values, label, unit + overruled)
+
+
+def _unknown(quantity: str, unit: str) -> str:
+    return unknown(f"unit of {quantity}", unit, filter(None, UNITS[quantity]))
+
+
+def _noted_units(sheet: Sheet, quantity: str) -> list[str]:
+    """Units of this kind in notes that may be a header. 'Load cell (kN), 5' is none."""
+    lines = [line for line in sheet.notes.split("\n") if not _states_a_value(line)]
+    named = [unit for line in lines for unit in units_named(line)]
+    return list(dict.fromkeys(unit for unit in named if unit and unit in UNITS[quantity]))
+
+
+def _states_a_value(line: str) -> bool:
+    words = [word.strip(",;()[]") for word in line.split()]
+    numbers = [n for n, word in enumerate(words) if is_numeral(word)]
+    return any(n == len(words) - 1 or units_named(f"({words[n + 1]})") for n in numbers)

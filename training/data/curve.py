@@ -9,6 +9,7 @@ import numpy as np
 from umat.arrays import Array, Flags
 from umat.point import MODES
 
+from .advice import toml_line
 from .timing import typical_rate
 
 
@@ -30,15 +31,20 @@ class Record:
     stress: Array
     cuts: Sequence[Cut]
 
+    @property
+    def undoing(self) -> str:
+        """The line of a study that turns all of these cuts off."""
+        return toml_line("clean", {cut.key: False for cut in self.cuts})
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
     """Nominal stress against stretch and time. The specimen was at rest at time 0, before row 0.
 
     A `relaxed` curve is an equilibrium one: its times only put the rows in order. `reading` says
-    how the file was understood, and `doubts` what its owner should check. In the rows that are
-    `free`, the machine has let go: the stretch is the crosshead's, and the specimen bears no load.
-    A curve that was cleaned keeps its `record`.
+    how the file was understood, and `doubts` what its owner should check. A curve that was cleaned
+    keeps its `record`. If the machine let go of the specimen and met it again, `crosshead` is the
+    stretch that the machine went through, and `stretch` is an estimate of the specimen's own.
     """
 
     name: str
@@ -50,13 +56,18 @@ class Curve:
     relaxed: bool = False
     reading: Sequence[str] = ()
     doubts: Sequence[str] = ()
-    free: Flags | None = None
+    crosshead: Array | None = None
     record: Record | None = None
 
     @property
     def history(self) -> tuple[Array, Array]:
         """Time and stretch, from rest: one row more than the curve has."""
         return np.r_[0.0, self.time], np.r_[1.0, self.stretch]
+
+    @property
+    def free(self) -> Flags:
+        """The rows in which the machine has let go."""
+        return self.stretch != (self.stretch if self.crosshead is None else self.crosshead)
 
     @cached_property
     def rate(self) -> float:

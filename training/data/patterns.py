@@ -1,40 +1,70 @@
-"""File patterns, such as `stretch_*_rate_{rate}.txt`, which also read numbers from names."""
+"""File patterns, such as `P{P}/rate_{rate}_*.txt`, which also read numbers from names."""
 
 import re
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
 
 from umat.schema import Section
 
-_TOKEN = re.compile(r"(\*|\?|\{\w+\})")
+_TOKEN = re.compile(r"(\*+|\?|\{\w+\})")
 # File names often have an underscore or a p for the decimal point.
-_NUMBER = r"\d+(?:[._p,]\d+)?(?:[eE][-+]?\d+)?"
+NUMBER = r"\d+(?:[._p,]\d+)?(?:[eE][-+]?\d+)?"
 MOST_WILDCARDS = 6
+MOST_MATCHES = 10_000
 
 
-def matching_files(entry: Section) -> list[tuple[Path, dict[str, float]]]:
-    """Each file that the entry's `file` names, with the numbers that its braces stand for."""
-    path = entry.path("file")
-    parts = _TOKEN.split(path.name)
-    if len(parts) == 1 or path.is_file():
-        return [(path, {})]
-    names = [part[1:-1] for part in parts[1::2] if part.startswith("{")]
-    if len(parts) // 2 > MOST_WILDCARDS or len(set(names)) < len(names):
-        raise entry.error(f"a pattern has up to {MOST_WILDCARDS} wildcards, no name twice", "file")
-    # A number is never the tail of a longer one, whatever a * before it could take.
-    wildcards = {"*": ".*?", "?": "."}
-    pattern = "".join(
-        wildcards.get(part, rf"(?<!\d)({_NUMBER})(?!\d)") if n % 2 else re.escape(part)
-        for n, part in enumerate(parts)
-    )
-    try:
-        candidates = sorted(path.parent.iterdir())
-    except OSError as error:
-        raise entry.error(f"{path.parent} cannot be read: {error.strerror}", "file") from None
-    found = [
-        (file, dict(zip(names, (float(re.sub("[_p,]", ".", text)) for text in match.groups()))))
-        for file in candidates
-        if (match := re.fullmatch(pattern, file.name)) and not file.name.startswith((".", "~$"))
-    ]
+@dataclass(frozen=True)
+class Match:
+    """A file, its `name` from the pattern's first wildcard on, and the numbers in the braces."""
+
+    path: Path
+    name: str
+    numbers: dict[str, float]
+
+
+def matching_files(entry: Section) -> list[Match]:
+    """Each file that the entry's `file` names."""
+    path, text = entry.path("file"), entry.text("file").replace("\\", "/")
+    if not _TOKEN.search(text) or path.is_file():
+        return [Match(path, path.name, {})]
+    if len(_TOKEN.findall(text)) > MOST_WILDCARDS:
+        raise entry.error(f"a pattern has up to {MOST_WILDCARDS} wildcards", "file")
+    found = [Match(entry.file.parent, "", {})]
+    *folders, last = PurePosixPath(text).parts
+    for part in folders:
+        found = [each for folder in found for each in _within(entry, folder, part, Path.is_dir)]
+        if len(found) > MOST_MATCHES:
+            raise entry.error(f"matches over the limit of {MOST_MATCHES:,} folders", "file")
+    found = [each for folder in found for each in _within(entry, folder, last, Path.is_file)]
     if not found:
-        raise entry.error(f"no file in {path.parent} matches '{path.name}'", "file")
+        raise entry.error(f"no file in {entry.file.parent} matches '{text}'", "file")
+    return found
+
+
+def as_number(text: str) -> float:
+    return float(re.sub("[_p,]", ".", text))
+
+
+def _within(entry: Section, folder: Match, part: str, kind: Callable[[Path], bool]) -> list[Match]:
+    """What one part of a pattern finds in a folder. A name used twice must find one number."""
+    pieces = _TOKEN.split(part)
+    if len(pieces) == 1 or (folder.path / part).exists():
+        path, name = folder.path / part, folder.name and f"{folder.name}/{part}"
+        return [Match(path, name, folder.numbers)] if kind(path) else []
+    names = [piece[1:-1] for piece in pieces[1::2] if piece.startswith("{")]
+    # A number is never the tail of a longer one, whatever a * before it could take.
+    wildcards = {"*": ".*?", "?": ".", "{": rf"(?<!\d)({NUMBER})(?!\d)"}
+    pattern = "".join(wildcards[x[0]] if n % 2 else re.escape(x) for n, x in enumerate(pieces))
+    try:
+        candidates = sorted(folder.path.iterdir())
+    except OSError as error:
+        raise entry.error(f"{folder.path} cannot be read: {error.strerror}", "file") from None
+    found = []
+    for path in candidates:
+        match = re.fullmatch(pattern, path.name)
+        if match and not path.name.startswith((".", "~$")) and kind(path):
+            pairs = [*folder.numbers.items(), *zip(names, map(as_number, match.groups()))]
+            if len(set(pairs)) == len(dict(pairs)):
+                found.append(Match(path, f"{folder.name}/{path.name}".lstrip("/"), dict(pairs)))
     return found

@@ -1,4 +1,4 @@
-"""From the columns of one test file to a curve."""
+"""From the columns of one test file to its curves."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,196 +7,177 @@ from pathlib import Path
 import numpy as np
 
 from umat.arrays import Array
+from umat.errors import InputError
 from umat.point import MODES
 from umat.schema import Section
-from umat.sheets import Sheet, read_sheet
-from umat.units import LENGTH, STRESS
+from umat.units import STRESS
 
-from .columns import DEFORMATIONS, LOADS, Column, find_column, needed_column
+from . import sizes
+from .advice import Question, extended
+from .cleaning import cleaned, wanted_cleaning
+from .clocks import RATE_KEYS, timed
+from .columns import Column
 from .curve import Curve
-from .timing import time_from_rate, time_from_rest
+from .specimens import read_traces
+from .timing import noise
+from .trace import Trace
 
-RATE_KEYS: tuple[str, ...] = ("rate", "true_rate")
 KEYS = (
-    *("file", "worksheet", "rows", "descriptors", "mode", "columns", "units"),
-    *("specimen", "loading", "zero", *RATE_KEYS),
+    *("file", "worksheet", "encoding", "rows", "only", "order", "descriptors", "mode", "columns"),
+    *("units", "specimen", "loading", "zero", "held_at", "clean", *RATE_KEYS),
 )
-FEWEST_ROWS = 3
 STRETCH_LIMITS = (0.02, 50.0)
 OFFSET = 0.03  # The fraction of a column's range beyond which a first row counts as off zero.
 
 
-def read_curve(
-    path: Path, entry: Section, descriptors: Mapping[str, float], stress_unit: str
-) -> Curve:
-    """The curve in a file, read as the study's `entry` says."""
-    sheet = read_sheet(path, entry.text("worksheet", ""))
-    if "rows" in entry:
-        sheet = sheet.between(*entry.numbers("rows", length=2))
-    if len(sheet) < FEWEST_ROWS:
-        raise sheet.error(f"has {len(sheet)} rows of data; a curve needs {FEWEST_ROWS}")
-    # Whoever gives a specimen's size means it to be used.
-    order = -1 if "specimen" in entry else 0
-    deformation, load = (
-        needed_column(sheet, entry, kinds[order:] + kinds[:order], stress_unit)
-        for kinds in (DEFORMATIONS, LOADS)
-    )
-    reading = [f"rows {sheet.lines[0]} to {sheet.lines[-1]}", str(deformation), str(load)]
-    for column in (deformation, load):
+def read_curves(
+    path: Path, entry: Section, descriptors: Mapping[str, float], stress_unit: str, name: str = ""
+) -> list[Curve]:
+    """A curve for each specimen in a file, read as the study's `entry` says."""
+    curves = []
+    for trace in read_traces(path, entry, stress_unit):
+        label = ", ".join([name or path.name, *trace.labels])
+        curve = _curve(trace, entry, stress_unit)
+        curves.append(replace(curve, name=label, descriptors=descriptors))
+    return curves
+
+
+def _curve(trace: Trace, entry: Section, stress_unit: str) -> Curve:
+    sheet = trace.sheet
+    for column in (trace.deformation, trace.load):
         if np.ptp(column.values) <= 1e-12 * np.abs(column.values).max() and (
-            column is load or column.values[0] == _at_rest(column)
+            column is trace.load or column.change[0] == 0
         ):
             raise sheet.error(f"{column.label} is constant, so there is nothing to fit")
-    deformation, load = _zeroed(sheet, entry, deformation, load, reading)
-    deformation, load = _signed(sheet, entry, deformation, load, reading)
-    stretch = _stretch(sheet, entry, deformation)
-    stress = _nominal_stress(entry, load, stretch, stress_unit)
-    peak = np.abs(np.log(stretch)) >= 0.5 * np.abs(np.log(stretch)).max()
-    if np.sum(stress[peak] * np.log(stretch[peak])) < 0:
-        raise sheet.error(
-            f"{load.label} and {deformation.label} have opposite signs; tension is positive, "
-            'unless the study says loading = "compression" or "tension"'
+    sizes.check_size(trace, entry)
+    rows = f"rows {min(sheet.lines)} to {max(sheet.lines)}"
+    trace = replace(trace, reading=[rows, str(trace.deformation), str(trace.load), *trace.reading])
+    trace = _signed(_zeroed(trace, entry), entry)
+    if "held_at" in entry:
+        trace = _with_ramp(trace)
+    stretch = _stretch(trace.deformation, entry)
+    # A platen may travel further than the specimen is high, if part of that is through air.
+    may_have_gap = trace.deformation.quantity == "displacement" and "true_rate" not in entry
+    outside = _beyond_limits(trace, entry, stretch)
+    if outside and not (may_have_gap and trace.load.quantity != "true_stress"):
+        raise outside
+    stress = _nominal_stress(trace.load, entry, stretch, stress_unit)
+    mode = entry.choice("mode", MODES, "uniaxial")
+    curve = Curve("", stretch, stretch, stress, {}, mode, False, trace.reading, trace.doubts)
+    curve = cleaned(timed(trace, entry, curve), sheet.lines, wanted_cleaning(entry))
+    if outside and _beyond_limits(trace, entry, curve.stretch):
+        raise outside
+    return _checked(curve, trace, entry)
+
+
+def _checked(curve: Curve, trace: Trace, entry: Section) -> Curve:
+    strain, stress = np.log(curve.stretch), curve.stress
+    peak = np.abs(strain) >= 0.5 * np.abs(strain).max()
+    if np.sum(stress[peak] * strain[peak]) < 0:
+        fault = trace.sheet.error(
+            f"{trace.load.label} and {trace.deformation.label} have opposite signs"
         )
-    doubts = []
-    if abs(stretch[0] - 1) < 1e-3 * np.ptp(stretch) and abs(stress[0]) > OFFSET * np.ptp(stress):
-        doubts.append(f"starts unstrained but at a stress of {stress[0]:.3g}; see the key 'zero'")
-    curve = Curve(path.name, stretch, stretch, stress, descriptors, doubts=doubts, reading=reading)
-    return _timed(sheet, entry, replace(curve, mode=entry.choice("mode", MODES, "uniaxial")))
+        if "loading" in entry:
+            raise fault
+        ways = ["compression", "tension"]
+        if trace.deformation.quantity == "stretch":
+            ways = [ways[_direction(trace.deformation) > 0]]
+        raise Question(fault, entry, "loading", *((way, "") for way in ways))
+    unstrained = abs(curve.stretch[0] - 1) < 1e-3 * np.ptp(curve.stretch)
+    if unstrained and abs(stress[0]) > max(OFFSET * curve.span, 4 * noise(stress)):
+        doubt = f"starts unstrained but at a stress of {stress[0]:.3g}; zero = true subtracts it"
+        return replace(curve, doubts=[*curve.doubts, doubt])
+    return curve
 
 
-def _at_rest(column: Column) -> float:
-    return 1.0 if column.quantity == "stretch" else 0.0
-
-
-def _zeroed(
-    sheet: Sheet, entry: Section, deformation: Column, load: Column, reading: list[str]
-) -> tuple[Column, Column]:
+def _zeroed(trace: Trace, entry: Section) -> Trace:
+    deformation, load, held = trace.deformation, trace.load, "held_at" in entry
     if entry.flag("zero", False):
-        offsets = [column.values[0] - _at_rest(column) for column in (deformation, load)]
-        reading.append(f"offsets of {offsets[0]:.4g} and {offsets[1]:.4g} subtracted")
-        return (
-            replace(deformation, values=deformation.values - offsets[0]),
-            replace(load, values=load.values - offsets[1]),
-        )
+        if held and abs(load.values[0]) > 0.5 * np.abs(load.values).max():
+            fault = trace.sheet.error("is loaded in its first row, so that cannot be its zero")
+            raise Question(fault, entry, "zero", (False, ""))
+        offsets = 0.0 if held else deformation.change[0], load.values[0]
+        return replace(
+            trace,
+            deformation=replace(deformation, values=deformation.values - offsets[0]),
+            load=replace(load, values=load.values - offsets[1]),
+        ).noting(f"offsets of {offsets[0]:.4g} and {offsets[1]:.4g} subtracted")
     start, is_position = deformation.values[0], deformation.quantity == "displacement"
     if is_position and "zero" not in entry and abs(start) > OFFSET * np.ptp(deformation.values):
-        raise sheet.error(
-            f"{deformation.label} starts at {start:g} mm; write zero = true in the study if the "
-            "specimen is unstrained there, or zero = false if it is already strained",
-            0,
-        )
-    return deformation, load
+        fault = trace.sheet.error(f"{deformation.label} starts at {start:g} mm", 0)
+        choices = [(True, "if the specimen is unstrained there"), (False, "if it is strained")]
+        raise Question(fault, entry, "zero", *choices[int(np.ptp(deformation.values) == 0) :])
+    return trace
 
 
-def _signed(
-    sheet: Sheet, entry: Section, deformation: Column, load: Column, reading: list[str]
-) -> tuple[Column, Column]:
+def _signed(trace: Trace, entry: Section) -> Trace:
     """Both columns with tension positive."""
+    sheet, columns = trace.sheet, [trace.deformation, trace.load]
     loading = entry.choice("loading", ("tension", "compression"), "")
-    if not loading and "compress" in (deformation.label + load.label).lower():
+    if not loading and "held_at" in entry:
+        loading = "tension" if _direction(trace.deformation) > 0 else "compression"
+    if not loading and "compress" in "".join(column.label for column in columns).lower():
         loading = "compression"
-    mentioned = "compress" in f"{sheet.notes} {sheet.path.name}".lower()
-    if not loading and mentioned and _direction(deformation) > 0:
-        raise sheet.error(
-            "mentions compression, but its numbers read as tension; "
-            'write loading = "compression" or "tension" in the study'
-        )
-    columns = [deformation, load]
+    mentioned = "compress" in f"{sheet.notes} {sheet.path.name} {sheet.worksheet}".lower()
+    if not loading and mentioned and _direction(trace.deformation) > 0:
+        fault = sheet.error("mentions compression, but its numbers read as tension")
+        ways = ("compression", "tension")[trace.deformation.quantity == "stretch" :]
+        raise Question(fault, entry, "loading", *((way, "") for way in ways))
     for n, column in enumerate(columns):
         if loading and (_direction(column) > 0) != (loading == "tension"):
             if column.quantity == "stretch":
                 raise sheet.error(f"{column.label} contradicts loading in {loading}")
             columns[n] = replace(column, values=-column.values)
-            reading.append(f"sign of {column.label} reversed, for {loading}")
-    return columns[0], columns[1]
+            trace = trace.noting(f"sign of {column.label} reversed, for {loading}")
+    return replace(trace, deformation=columns[0], load=columns[1])
 
 
-def _direction(column: Column) -> float:
-    change = column.values - _at_rest(column)
-    return float(np.sign(change[np.abs(change).argmax()]))
+def _direction(column: Column) -> int:
+    return int(np.sign(column.change[np.abs(column.change).argmax()]))
 
 
-def _stretch(sheet: Sheet, entry: Section, column: Column) -> Array:
+def _with_ramp(trace: Trace) -> Trace:
+    """A relaxation test whose load rises at first was still on its way to the held stretch."""
+    load = np.abs(trace.load.values)
+    peak, scatter = int(load.argmax()), 4 * noise(trace.load.values)
+    if not trace.clock or load[0] > 0.9 * load[peak] - scatter:
+        return trace
+    time, held = trace.clock.values, trace.deformation.values[0]
+    # The ramp began in the last row without load, or where its first rows point back to.
+    idle = np.flatnonzero(load[:peak] <= max(scatter, 0.005 * load[peak]))
+    lead = (time[peak] - time[0]) * load[0] / (load[peak] - load[0])
+    start = time[idle[-1]] if idle.size else time[0] - lead
+    stretch = np.interp(time, [start, time[peak]], [1.0, held])
+    remark = (
+        f"a steady ramp is assumed up to the peak of the load, in row {trace.sheet.lines[peak]}"
+    )
+    return replace(trace, deformation=replace(trace.deformation, values=stretch)).noting(remark)
+
+
+def _stretch(column: Column, entry: Section) -> Array:
     match column.quantity:
         case "stretch":
-            stretch = column.values
+            return column.values
         case "engineering_strain":
-            stretch = 1 + column.values
+            return 1 + column.values
         case "true_strain":
-            stretch = np.exp(np.minimum(column.values, 700))
-        case _:
-            stretch = 1 + column.values / _size(entry, "length")
-    low, high = STRETCH_LIMITS
+            return np.exp(np.minimum(column.values, 700))
+    return 1 + column.values / sizes.length(entry)
+
+
+def _beyond_limits(trace: Trace, entry: Section, stretch: Array) -> InputError | None:
+    column, (low, high) = trace.deformation, STRETCH_LIMITS
     for row in np.flatnonzero((stretch < low) | (stretch > high))[:1]:
-        raise sheet.error(
-            f"{column.label} gives a stretch of {stretch[row]:.4g}, outside {low:g} to {high:g}; "
-            "check its measure, its unit (per cent?) and the specimen's length",
-            row,
-        )
-    return stretch
+        cause = f"{column.label} gives a stretch of {stretch[row]:.4g}, outside {low:g} to {high:g}"
+        if "strain" in column.quantity and not column.unit:
+            in_percent = extended(entry, "units", {column.quantity: "%"}), "if that is its unit"
+            return Question(trace.sheet.error(cause, row), entry, "units", in_percent)
+        check = "the specimen's length" if column.quantity == "displacement" else "its measure"
+        return trace.sheet.error(f"{cause}; check its unit and {check}", row)
+    return None
 
 
-def _nominal_stress(entry: Section, column: Column, stretch: Array, stress_unit: str) -> Array:
+def _nominal_stress(column: Column, entry: Section, stretch: Array, stress_unit: str) -> Array:
     if column.quantity == "force":
-        return column.values / _area(entry) / STRESS[stress_unit]
+        return column.values / sizes.area(entry) / STRESS[stress_unit]
     return column.values / stretch if column.quantity == "true_stress" else column.values
-
-
-def _size(entry: Section, key: str) -> float:
-    if "specimen" not in entry:
-        raise entry.error(
-            "force and displacement need the specimen's size, as in "
-            "specimen = { length = 10, diameter = 10 } or { length = 33, width = 6, thickness = 3 }"
-        )
-    specimen = entry.section("specimen")
-    specimen.allow("length", "diameter", "width", "thickness", "area", "unit")
-    unit = LENGTH[specimen.choice("unit", LENGTH, "mm")]
-    return specimen.number(key, positive=True) * unit ** (2 if key == "area" else 1)
-
-
-def _area(entry: Section) -> float:
-    specimen = entry.section("specimen", optional=True)
-    if sum(key in specimen for key in ("area", "diameter", "width")) > 1:
-        raise specimen.error("give only one of area, diameter, or width with thickness")
-    if "diameter" in specimen:
-        return np.pi / 4 * _size(entry, "diameter") ** 2
-    if "width" in specimen or "thickness" in specimen:
-        return _size(entry, "width") * _size(entry, "thickness")
-    return _size(entry, "area")
-
-
-def _timed(sheet: Sheet, entry: Section, curve: Curve) -> Curve:
-    """The curve with its times, from the study's rate or else from the file's clock."""
-    keys = [key for key in RATE_KEYS if key in entry]
-    if len(keys) + ("time" in entry.section("columns", optional=True)) > 1:
-        raise entry.error("give only one of rate, true_rate and a column of time")
-    clock = None if keys else find_column(sheet, entry, ["time"], "")
-    if clock:
-        steps = np.diff(clock.values)
-        for row in np.flatnonzero(steps < 0)[:1] + 1:
-            before, after = clock.values[row - 1 : row + 1]
-            raise sheet.error(
-                f"time runs backwards, from {before:g} to {after:g} s; the study can leave rows "
-                "out with rows = [first, last], or give a rate in place of this column",
-                row,
-            )
-        if steps.sum() == 0:
-            raise sheet.error(f"{clock.label} is constant")
-        # Rows that share the reading of a coarse clock are spread over its tick.
-        ticks, first = np.unique(clock.values, return_index=True)
-        ends = np.r_[ticks, 2 * ticks[-1] - ticks[-2]]
-        tick = np.minimum(np.diff(ends), np.median(np.diff(ticks)))
-        counts = np.diff(np.r_[first, len(sheet)])
-        within = np.arange(len(sheet)) - np.repeat(first, counts)
-        time = clock.values + within * np.repeat(tick / counts, counts)
-        time = time_from_rest(time, curve.stretch)
-        return replace(curve, time=time, reading=[*curve.reading, str(clock)])
-    rate = abs(entry.number(keys[0])) if keys else 0.0
-    time, stretch = time_from_rate(curve.stretch, rate or 1.0, keys == ["true_rate"])
-    held = np.abs(np.diff(stretch)) <= 1e-6 * np.ptp(stretch)
-    if abs(np.diff(curve.stress)[held].sum()) > 0.2 * curve.span and len(stretch) < 5 * held.sum():
-        raise sheet.error("the stress changes while the stretch is held, which needs a time column")
-    source = f"time from {keys[0]} = {rate:g} /s" if rate else "no time: an equilibrium curve"
-    return replace(
-        curve, time=time, stretch=stretch, relaxed=not rate, reading=[*curve.reading, source]
-    )

@@ -2,24 +2,30 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+from tqdm import tqdm
 
 from umat.errors import InputError, unknown
 from umat.files import PathLike
 from umat.schema import Section, read_toml
 from umat.units import STRESS
 
+from .advice import Question
+from .clocks import RATE_KEYS
 from .curve import Curve
-from .patterns import matching_files
-from .reading import KEYS, RATE_KEYS, read_curve
+from .patterns import Match, matching_files
+from .reading import KEYS, read_curves
 from .timing import turning_points
 
 FORMAT = 1
 MOST_CURVES = 1000
 MOST_DESCRIPTORS = 16
 GROUPINGS = ("material", "rate", "mode", "curve")
+PATTERN_KEYS = (*RATE_KEYS, "held_at")  # In a pattern, these are keys and no descriptors.
 SAME_RATE = 1.25  # Rates within this factor of each other count as one.
 
 
@@ -78,51 +84,77 @@ def _unloads_or_holds(curve: Curve) -> bool:
 
 
 def read_study(path: PathLike) -> Study:
-    """Read a study file and every test file that it names. Any fault stops the reading."""
+    """Read a study file and every test file that it names. The first fault is raised."""
+    study, faults = survey_study(path)
+    if faults:
+        raise faults[0]
+    return study
+
+
+def survey_study(path: PathLike) -> tuple[Study, list[InputError]]:
+    """The curves of all the files that can be read, and the fault of each one that cannot."""
     top = read_toml(path)
     top.version(FORMAT)
     top.allow("format", "name", "stress_unit", "credit", "limits", "synthetic", "all", "curves")
     stress_unit = top.choice("stress_unit", STRESS)
-    files = list(_files(top))
-    if not 0 < len(files) <= MOST_CURVES:
+    faults: list[InputError] = []
+    files = list(_files(top, faults))
+    if not (files or faults) or len(files) > MOST_CURVES:
         raise top.error(f"a study needs 1 to {MOST_CURVES} [[curves]], and this has {len(files)}")
-    names = list(dict.fromkeys(name for _, _, descriptors in files for name in descriptors))
+    names = list(dict.fromkeys(name for file, _ in files for name in file.numbers))
     if len(names) > MOST_DESCRIPTORS:
         raise top.error(f"{len(names)} descriptors are over the limit of {MOST_DESCRIPTORS}")
-    curves = []
-    for file, entry, descriptors in files:
-        for name in names:
-            if name not in descriptors:
+    curves: list[Curve] = []
+    untimed = []
+    for file, entry in tqdm(files, "reading", delay=3, leave=False, disable=None):
+        with _noting(faults):
+            for name in (name for name in names if name not in file.numbers):
                 raise entry.error(f"{file.name} has no descriptor {name}, which other curves have")
-        curves.append(read_curve(file, entry, {n: descriptors[n] for n in names}, stress_unit))
-    for curve, (file, entry, _) in zip(curves, files):
-        if curve.relaxed and "rate" not in entry and not all(each.relaxed for each in curves):
-            raise entry.error(
-                f"{file.name} has no column of time; name one, or give its rate in 1/s "
-                "(rate = 0 marks an equilibrium curve)"
-            )
+            descriptors = {name: file.numbers[name] for name in names}
+            own = read_curves(file.path, entry, descriptors, stress_unit, file.name)
+            curves += own
+            if "rate" not in entry and any(curve.relaxed for curve in own):
+                untimed.append((file, entry))
+        if len(curves) > MOST_CURVES:
+            raise top.error(f"its files hold more than the limit of {MOST_CURVES} curves")
+    for file, entry in untimed if not all(curve.relaxed for curve in curves) else ():
+        fault = entry.error(f"{file.name} has no column of time, and other curves have a time")
+        choices = (0.01, "with its true rate of strain in 1/s"), (0, "for an equilibrium curve")
+        faults.append(Question(fault, entry, "rate", *choices))
     about: dict[str, Any] = {key: top.text(key) for key in ("credit", "limits") if key in top}
     if top.flag("synthetic", False):
         about["data"] = "synthetic: computed, not measured"
-    return Study(_named_apart(curves), stress_unit, top.text("name", Path(path).stem), about)
+    name = top.text("name", Path(path).stem)
+    return Study(_named_apart(curves), stress_unit, name, about), faults
 
 
-def _files(top: Section) -> Iterator[tuple[Path, Section, dict[str, float]]]:
-    """Each file, with the keys that apply to it and its descriptors."""
+@contextmanager
+def _noting(faults: list[InputError]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        faults.append(error)
+
+
+def _files(top: Section, faults: list[InputError]) -> Iterator[tuple[Match, Section]]:
+    """Each file, with its descriptors as its numbers, and the keys that apply to it."""
     shared = top.section("all", optional=True).allow(*KEYS).entries
     for own in top.sections("curves"):
-        entry = Section({**shared, **own.allow(*KEYS).entries}, own.file, own.place)
-        given = entry.section("descriptors", optional=True)
-        for name in given:
-            if not name.isidentifier():
-                raise given.error("a name has letters, digits and _, and no digit first", name)
-        for file, numbers in matching_files(entry):
-            for name in numbers:
-                if name in given or name in own:
-                    raise entry.error(f"{name} is given both as a key and by the pattern", "file")
-            rates = {key: numbers.pop(key) for key in RATE_KEYS if key in numbers}
-            descriptors = {**{name: given.number(name) for name in given}, **numbers}
-            yield file, Section({**entry.entries, **rates}, own.file, own.place), descriptors
+        with _noting(faults):
+            entry = Section({**shared, **own.allow(*KEYS).entries}, own.file, own.place)
+            given = entry.section("descriptors", optional=True)
+            for name in given:
+                if not name.isidentifier():
+                    raise given.error("a name has letters, digits and _, and no digit first", name)
+            for file in matching_files(entry):
+                for name in file.numbers:
+                    if name in given or name in own:
+                        cause = f"{name} is given both as a key and by the pattern"
+                        raise entry.error(cause, "file")
+                numbers = {name: given.number(name) for name in given} | file.numbers
+                keys = {key: numbers.pop(key) for key in PATTERN_KEYS if key in file.numbers}
+                keyed = Section({**entry.entries, **keys}, own.file, own.place)
+                yield replace(file, numbers=numbers), keyed
 
 
 def _named_apart(curves: list[Curve]) -> list[Curve]:

@@ -20,7 +20,10 @@ CLOSENESS = 0.002  # of a column's range, to which straight lines between knots 
 
 @dataclass(frozen=True, eq=False)
 class Condensed:
-    """The square of Eq. 5.2 is about `sum((weights * error at the knots)**2) + scatter**2`."""
+    """The square of Eq. 5.2 is about `sum((weights * error at the knots)**2) + scatter**2`.
+
+    Load-free rows have no weight: their stretch is an estimate, and serves only as history.
+    """
 
     knots: Curve
     weights: Array
@@ -31,7 +34,7 @@ def condense(curve: Curve) -> Condensed:
     """The broken line nearest to all the rows, so that their noise is averaged, not sampled."""
     count = len(curve.time)
     if count <= 2 * EVEN_KNOTS:
-        return Condensed(curve, np.full(count, 1 / (curve.span * np.sqrt(count))), 0.0)
+        return Condensed(curve, ~curve.free / (curve.span * np.sqrt(count)), 0.0)
     time = curve.time[_knots(curve)]
     left = np.searchsorted(time[1:-1], curve.time, side="right")
     share = (curve.time - time[left]) / np.diff(time)[left]
@@ -44,14 +47,16 @@ def condense(curve: Curve) -> Condensed:
     coupling = np.bincount(left + 1, share * (1 - share), len(time))
     mass = np.array([coupling, rows - coupling - np.r_[coupling[1:], 0.0]])
     stretch, stress = (solveh_banded(mass, gathered(x)) for x in (curve.stretch, curve.stress))
-    knots = replace(curve, time=time, stretch=stretch, stress=stress)
+    knots = replace(curve, time=time, stretch=stretch, stress=stress, crosshead=None)
     scatter = curve.nrmse(np.interp(curve.time, time, stress))
-    return Condensed(knots, np.sqrt(rows / count) / curve.span, scatter)
+    return Condensed(knots, np.sqrt(gathered(1.0 * ~curve.free) / count) / curve.span, scatter)
 
 
 def _knots(curve: Curve) -> list[int]:
     """Evenly spread rows and the turns, and then the worst row of each piece that misses."""
     time, turns = curve.time, turning_points(curve.stretch)
+    for edge in np.flatnonzero(np.diff(curve.free)).tolist():
+        turns += [edge, edge + 1]
     knots = sorted({*np.linspace(0, len(time) - 1, EVEN_KNOTS).astype(int).tolist(), *turns})
     most = len(knots) + KNOTS_PER_LEG * (len(turns) + 2)
     window = 1 + len(time) // 1000
@@ -94,4 +99,4 @@ def _relaxed(curve: Curve) -> Curve:
     elif stress[arrival]:
         mean *= min(stress[-1] / stress[arrival], 1.0)
     stretches = 1 + np.sign(stretch[arrival] - 1) * places
-    return replace(curve, time=places, stretch=stretches, stress=mean, relaxed=True)
+    return replace(curve, time=places, stretch=stretches, stress=mean, relaxed=True, crosshead=None)

@@ -1,6 +1,7 @@
 """The times at which a model is stepped, for many curves in one set of arrays."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +21,7 @@ class Grid:
 
     def __init__(self, curves: Sequence[Curve], stride: float, least: int = 0) -> None:
         self.curves = curves
-        times, stretches, rows = [], [], []
+        times, stretches, crossheads, rows = [], [], [], []
         for curve in curves:
             time, stretch = curve.history
             pieces = (np.abs(np.diff(np.log(stretch))) / stride).astype(int) + 1
@@ -28,6 +29,8 @@ class Grid:
             ends = np.r_[0, np.cumsum(pieces)]
             times.append(np.interp(np.arange(ends[-1] + 1), ends, time))
             stretches.append(np.interp(np.arange(ends[-1] + 1), ends, stretch))
+            machine = stretch if curve.crosshead is None else np.r_[1.0, curve.crosshead]
+            crossheads.append(np.interp(np.arange(ends[-1] + 1), ends, machine))
             rows.append(ends[1:])
         sizes = [len(time) for time in times]
         self.starts = np.r_[0, np.cumsum(sizes)]
@@ -35,9 +38,22 @@ class Grid:
         self.owner = np.repeat(np.arange(len(curves)), sizes)
         self.dt = np.concatenate([np.diff(time, prepend=0.0) for time in times])
         self.stretch = np.concatenate(stretches)
-        powers = np.array([MODES[curve.mode] for curve in curves])
-        self.C = self.stretch[:, None] ** (2 * powers[self.owner])  # its principal values
+        self.crosshead = np.concatenate(crossheads)
+        self.powers = np.array([MODES[curve.mode] for curve in curves])[self.owner]
+        self.C = self.stretch[:, None] ** (2 * self.powers)  # its principal values
         self.flowing = np.array([not curve.relaxed for curve in curves])[self.owner]
+
+    def at(self, stretch: Array) -> "Grid":
+        """The same nodes with other stretches."""
+        other = copy(self)
+        other.stretch, other.C = stretch, stretch[:, None] ** (2 * self.powers)
+        return other
+
+    @cached_property
+    def one_sided(self) -> Array:
+        """1 where the machine can only pull, -1 where it can only push, and otherwise 0."""
+        clearances = np.bincount(self.owner, self.stretch - self.crosshead)
+        return np.sign(clearances)[self.owner]
 
     @cached_property
     def compositions(self) -> dict[str, Array]:

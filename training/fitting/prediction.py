@@ -12,6 +12,7 @@ from umat.point import LONGEST_STRIDE
 
 from ..data.curve import Curve
 from .grid import Grid
+from .recovery import Response, released
 from .trajectory import Stepper
 
 
@@ -26,10 +27,12 @@ class Prediction:
     viscous_stretch: Array  # (rows, branches), along the load
     driving_stress: Array  # (rows, branches), with the sign of the elastic strain (Eq. 4.6)
     chain_stretch: Array  # (rows, 1 + branches): 1 at locking, and 0 for chains that never lock
+    stretch: Array | None = None  # the material's own, which in a load-free stretch is not given
 
     @property
     def elastic_stretch(self) -> Array:
-        return self.curve.stretch[:, None] / self.viscous_stretch
+        stretch = self.curve.stretch if self.stretch is None else self.stretch
+        return stretch[:, None] / self.viscous_stretch
 
     @property
     def nrmse(self) -> float:
@@ -45,14 +48,25 @@ Simulation = Prediction  # its first public name
 
 
 def simulate(material: Material, curves: Sequence[Curve]) -> list[Prediction]:
-    """The material's response to each curve's history, at its composition, valid or not."""
+    """The material's response to each curve's history, at its composition, valid or not.
+
+    Where a machine let go of its specimen, the material too recovers at zero stress.
+    """
     for curve in curves:
         material.composition(curve.descriptors, extrapolate=True)
     grid = Grid(curves, LONGEST_STRIDE)
     varying = [name for name in material.descriptors if name in grid.Z]
-    paths = [Stepper(branch, varying)(grid) for branch in material.branches]
+    steppers = [Stepper(branch, varying) for branch in material.branches]
     springs = material.equilibrium, *(branch.energy for branch in material.branches)
     energies = [bind(energy, grid.Z) for energy in springs]
+
+    def respond(grid: Grid) -> Response:
+        I1 = np.maximum(grid.C.sum(axis=1), 3.0)
+        alpha = np.where(energies[0].locking() > I1, energies[0].alpha(I1), np.nan)
+        return alpha, [stepper(grid) for stepper in steppers]
+
+    with np.errstate(all="ignore"):
+        grid, (alpha, paths) = released(grid, respond)
     strains = [grid.C, *(np.where(grid.flowing[:, None], path.Be, 1.0) for path in paths)]
 
     def columns(values: Sequence[Array]) -> list[Array]:
@@ -61,7 +75,6 @@ def simulate(material: Material, curves: Sequence[Curve]) -> list[Prediction]:
     with np.errstate(all="ignore"):
         I1 = [np.maximum(Be.sum(axis=1), 3.0) for Be in strains]
         chains = [np.sqrt(x / energy.locking()) for x, energy in zip(I1, energies)]
-        alpha = np.where(chains[0] < 1, energies[0].alpha(I1[0]), np.nan)
         stress = grid.nominal_stress(alpha, grid.C)
         stress += sum(grid.nominal_stress(path.alpha, path.Be) for path in paths)
         stored = [energy.psi(x) for x, energy in zip(I1, energies)]
@@ -72,6 +85,7 @@ def simulate(material: Material, curves: Sequence[Curve]) -> list[Prediction]:
         columns([grid.stretch / np.sqrt(Be[:, 0]) for Be in strains[1:]]),
         columns([_driving_stress(path.alpha, path.Be) for path in paths]),
         columns(chains),
+        grid.by_curve(grid.stretch),
     )
     return [Prediction(*each) for each in zip(curves, *fields)]
 

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from math import ceil
-from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -81,7 +80,8 @@ def _looks(
 def _distinctions(curves: list[Curve]) -> list[str]:
     """The curves' names, without the words that all of them begin or end with."""
     words = [re.split(r"(?<=[_ /])|(?=[_ /,]|\.[A-Za-z])", curve.name) for curve in curves]
-    start, end = (len(commonprefix([each[::way] for each in words])) for way in (1, -1))
+    places = [zip(*(each[::way] for each in words)) for way in (1, -1)]
+    start, end = (len(list(takewhile(lambda at: len(set(at)) == 1, each))) for each in places)
     names = ["".join(each[start : len(each) - end]) for each in words]
     return [name if len(name) < 30 else f"{name[:14]}\u2026{name[-14:]}" for name in names]
 

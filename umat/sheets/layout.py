@@ -1,117 +1,153 @@
-"""Where, among a file's rows, the header, the units and the data are."""
+"""Where, among a file's rows, the tables are."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
 
-from .labels import is_unit, split_label, standard_unit
-from .numerals import is_numeral
-from .rows import SAMPLE, Row
+from .headers import Header, find_header, is_units
+from .labels import SPECIMEN, plain
+from .rows import Row
+from .strays import (
+    Pattern,
+    footer_length,
+    is_comment,
+    is_missing,
+    is_note,
+    is_statistic,
+    patterns_of,
+    without_totals,
+)
 
-LONGEST_SUMMARY = 10
-_MISSING = ("", "na", "n/a", "#n/a", "nan", "inf", "null", "none", "?")
+LONGEST_SUMMARY = 10  # rows of a table of results, such as machines put above the measurements
+NEAREST_NOTES = 2000  # rows above a table, among which its header is looked for
 
 
-@dataclass(frozen=True)
+@dataclass
 class Layout:
-    """`labels`, `names` and `units` are empty where there is no header."""
+    """One table. A header or a title that is repeated within it does not end it."""
 
-    notes: str
-    labels: list[str]
-    names: list[str]
-    units: list[str]
+    header: Header
     data: list[Row]
     width: int
+    notes: list[Row] = field(default_factory=list)
+    headings: dict[int, str] = field(default_factory=dict)  # the text above a row, by its line
+    left_out: list[Row] = field(default_factory=list)  # rows with numbers that are not data
 
 
-def find_layout(rows: list[Row], aligned: bool) -> Layout | None:
-    """The layout, if there is a table. Cells split at spaces are not `aligned` by their place."""
-    rows = _without_summary(rows)
-    patterns = [() if _is_comment(row) else _numeric_columns(row) for row in rows[:SAMPLE]]
-    usual = Counter(pattern for pattern in patterns if len(pattern) > 1).most_common(1)
-    usual = usual or Counter(filter(None, patterns)).most_common(1)
-    if not usual:
-        return None
-    columns = set(usual[0][0])
-    first = next(n for n, pattern in enumerate(patterns) if columns <= set(pattern))
-    # Damaged rows at the top belong to the data, where they are reported rather than skipped.
-    start = first
-    while start and not _is_units(rows[start - 1]) and _is_damaged(rows[start - 1], columns):
-        start -= 1
-    width = len(rows[first].cells)
-    labels, units = _header(rows[:start], width, aligned)
-    if not labels:
-        start = next((n for n in range(start, first) if not _is_note(rows[n])), first)
-    data = [row for row in rows[start:] if not _is_comment(row)]
-    while len(data[-1].cells) == 1 and not is_numeral(data[-1].cells[0]):
-        data.pop()  # A closing remark.
-    split = [split_label(label) for label in labels]
-    units += [""] * len(labels)
-    return Layout(
-        notes="\n".join(" ".join(row.cells) for row in rows[:start] if row.cells != labels),
-        labels=labels,
-        names=[name for name, _ in split],
-        units=[standard_unit(below) or unit for (_, unit), below in zip(split, units)],
-        data=data,
-        width=len(labels) or width,
-    )
+def find_layouts(rows: list[Row], aligned: bool) -> list[Layout]:
+    """The tables, from the top. Cells split at spaces are not `aligned` by their place."""
+    patterns = patterns_of(rows)
+    layouts: list[Layout] = []
+    end = 0
+    for body in _bodies(rows, patterns):
+        above = rows[max(end, body.start - NEAREST_NOTES) : body.start]
+        data = [rows[n] for n in body if patterns[n] or not is_comment(rows[n])]
+        width = len(next((row for row in data if not is_note(row)), data[0]).cells)
+        width = max(width, Counter(len(row.cells) for row in data).most_common(1)[0][0])
+        header = find_header(above, width, aligned)
+        if not layouts or not _continues(layouts[-1], header, above, width):
+            while not header.labels and len(data) > 1 and _is_setting(data[0], data[-1]):
+                above.append(data.pop(0))
+            notes = [row for row in above if row.line not in header.lines]
+            layouts.append(Layout(header, [], len(header.labels) or width, notes))
+        layout = layouts[-1]
+        kept = without_totals(data)
+        lines = {row.line for row in kept}
+        if layout.data:
+            layout.left_out += filter(is_statistic, above)
+        layout.left_out += [row for row in data if row.line not in lines]
+        if kept:
+            titles = [row for row in above if row.cells != layout.header.labels]
+            titles = [row for row in titles if not is_units(row) and not is_statistic(row)]
+            layout.headings[kept[0].line] = "\n".join(" ".join(row.cells) for row in titles)
+            layout.data += kept
+        end = body.stop
+    if layouts:
+        layouts[-1].left_out += [row for row, each in zip(rows[end:], patterns[end:]) if each]
+    return _without_summaries([layout for layout in layouts if layout.data])
 
 
-def _numeric_columns(row: Row) -> tuple[int, ...]:
-    return tuple(n for n, cell in enumerate(row.cells) if is_numeral(cell))
+def _usual(patterns: list[Pattern]) -> Pattern:
+    counts = Counter(filter(None, patterns))
+    return max(counts, key=lambda each: (len(each) > 1, counts[each]), default=())
 
 
-def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("# ", "//")) or row.cells[0] == "#"
+def _bodies(rows: list[Row], patterns: list[Pattern]) -> Iterator[range]:
+    """Each run of rows of numbers, with the damaged ones, which are reported and not skipped."""
+    main = _usual([each for row, each in zip(rows, patterns) if not is_note(row)])
+    main = main if len(main) > 1 else _usual(patterns)
+
+    def is_text(n: int) -> bool:
+        row, pattern = rows[n], patterns[n]
+        if pattern == main:
+            return False
+        if n and not patterns[n - 1] and is_units(row):
+            return True
+        if not pattern:
+            return not all(map(is_missing, row.cells))
+        return len(pattern) == 1 and is_note(row) and bool(SPECIMEN.match(row.cells[0]))
+
+    for text, group in groupby(range(len(rows)), is_text):
+        run = list(group)
+        own = [patterns[n] for n in run]
+        usual = main if main in own else _usual([patterns[n] for n in run if not is_note(rows[n])])
+        usual = usual or _usual(own)
+        if text or not usual:
+            continue
+        first = next(n for n in run if set(usual) <= set(patterns[n]))
+        settings = is_note(rows[first]) and (own.count(usual) < 3 or len(usual) < 2)
+        if usual != main and (settings or (len(usual) < 2 and len(run) < 3 and not run[0])):
+            continue
+        while first > run[0] and _is_damaged(rows[first - 1], patterns[first - 1], usual):
+            first -= 1
+        stop = run[-1] + 1
+        yield range(first, stop - footer_length(rows, patterns, range(first, stop), usual))
 
 
-def _is_note(row: Row) -> bool:
-    """Whether a row with a number in it begins with a word, as in 'Width, 3'."""
-    first = row.cells[0].lower()
-    return first[:1].isalpha() and first not in _MISSING and not is_numeral(first.split()[-1])
+def _is_damaged(row: Row, pattern: Pattern, usual: Pattern) -> bool:
+    if is_note(row) and len(pattern) < len(usual) - 1:
+        return False
+    return all(map(is_missing, row.cells)) or bool(set(usual) & set(pattern))
 
 
-def _is_damaged(row: Row, columns: set[int]) -> bool:
-    if all(cell.lower() in _MISSING for cell in row.cells):
-        return True
-    return not _is_comment(row) and bool(columns & set(_numeric_columns(row)))
+def _is_setting(row: Row, typical: Row) -> bool:
+    """Whether a row is a note such as 'Width, 3' above rows that begin with numbers."""
+    return is_note(row) and not is_note(typical)
 
 
-def _is_units(row: Row) -> bool:
-    words = [cell for cell in row.cells if cell not in ("", "1", "#")]
-    known = sum(map(is_unit, words))
-    return bool(words) and 2 * known >= len(words) and not any(map(is_numeral, words))
+def _continues(layout: Layout, header: Header, above: list[Row], width: int) -> bool:
+    """Whether rows with this header, or with a mere remark above them, go on with a table."""
+    if not header.labels or len(header.labels) < width:
+        return width <= layout.width and (bool(layout.header.labels) or width == layout.width)
+    if _names(header) == _names(layout.header):
+        return header.units == layout.header.units
+    remark = any(is_comment(row) for row in above if row.line in header.lines)
+    title = len(header.labels) == 2 and bool(SPECIMEN.match(header.labels[0]))
+    return (remark or title) and not any(header.units) and width <= layout.width
 
 
-def _header(above: list[Row], width: int, aligned: bool) -> tuple[list[str], list[str]]:
-    """The labels and the row of units, from the rows above the data."""
-    lines = [_uncommented(row, aligned) for row in above if "".join(row.cells).strip("-=_#")]
-    units = lines.pop().cells if len(lines) > 1 and _is_units(lines[-1]) else []
-    # A lone remark may stand between the header and the data.
-    while lines and width > 1 and sum(map(bool, lines[-1].cells)) < 2:
-        lines.pop()
-    if not lines or (not aligned and len(lines[-1].cells) != width):
-        return [], []
-    if not aligned and len(units) not in (0, width):
-        units = ["?"] * width
-    return lines[-1].cells, units
+def _names(header: Header) -> list[str]:
+    return [plain(name) for name in header.names]
 
 
-def _uncommented(row: Row, aligned: bool) -> Row:
-    first = row.cells[0].lstrip("#/ ")
-    return Row(row.line, [first, *row.cells[1:]] if first or aligned else row.cells[1:])
-
-
-def _without_summary(rows: list[Row]) -> list[Row]:
-    """Drop a short table of results that an empty row parts from a longer, different table."""
-    numeric = start = 0
-    seen: list[list[str]] = []
-    for n, row in enumerate(rows[:SAMPLE]):
-        numeric += len(_numeric_columns(row)) > 1
-        if numeric > min(LONGEST_SUMMARY, len(rows) - n - 2):
-            break
-        is_header = len(set(row.cells) - {""}) > 1 and not _numeric_columns(row)
-        if is_header and row.cells not in seen:
-            if numeric and seen and row.line > rows[n - 1].line + 1:
-                numeric, start = 0, n
-            seen.append(row.cells)
-    return rows[start:]
+def _without_summaries(layouts: list[Layout]) -> list[Layout]:
+    """Short tables of another kind than the longest become its notes."""
+    if not layouts:
+        return []
+    longest = max(layouts, key=lambda layout: len(layout.data))
+    kept, preface = [], []
+    for layout in layouts:
+        short = len(layout.data) <= LONGEST_SUMMARY and len(layout.data) < len(longest.data)
+        unlike = layout.width != longest.width or 2 * len(layout.data) < len(longest.data)
+        if not (short and unlike and _names(layout.header) != _names(longest.header)):
+            kept.append(layout)
+        elif kept:
+            kept[-1].left_out += layout.data
+        else:
+            preface += [*layout.notes, *layout.data]
+            longest.left_out += layout.data if layout.header.labels else []
+    kept[0].notes = preface + kept[0].notes
+    for layout in kept[1:]:
+        layout.notes = kept[0].notes + layout.notes
+    return kept

@@ -2,29 +2,25 @@
 
 import csv
 import io
-import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, unknown
 from ..files import MEGABYTE, read_bytes, read_text
-from .numerals import is_numeral
+from .numerals import is_value
+from .separators import find_separator, split_line
 
 SIZE_LIMIT = 64 * MEGABYTE
 UNPACKED_LIMIT = 256 * MEGABYTE
 ROW_LIMIT = 1_000_000
 COLUMN_LIMIT = 1000
 CELL_LIMIT = 1000
-SAMPLE = 1000  # The rows from which the layout is worked out.
-
-SEPARATORS = "\t;|, "
-_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^()\[\]]*[)\]])?)')
-_TIGHT_WORD = re.compile(r'"([^"]*)"|([(\[][^()\[\]]*[)\]]|\S+)')
+WORKBOOKS = (".xlsx", ".xlsm")
 
 
 class Row(NamedTuple):
@@ -32,27 +28,35 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+    text: str = ""  # the line as written, where spaces part the cells
 
 
-def read_rows(path: Path, worksheet: str) -> tuple[list[Row], str]:
-    """The rows that are not empty, and their separator; a workbook has none."""
+def read_rows(path: Path, worksheet: str, encoding: str) -> tuple[dict[str, list[Row]], str]:
+    """The rows that are not empty, by worksheet, and their separator.
+
+    A workbook has no separator, and a text file is one worksheet without a title.
+    """
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: this kind of workbook is not read; save it as .xlsx or .csv")
-    if path.suffix.lower() in (".xlsx", ".xlsm"):
+    if path.suffix.lower() in WORKBOOKS:
         return _workbook_rows(path, worksheet), ""
-    text = read_text(path, SIZE_LIMIT).replace("\u2212", "-").replace("\ufeff", "").rstrip("\x1a")
+    text = read_text(path, SIZE_LIMIT, encoding)
+    text = text.replace("\u2212", "-").replace("\ufeff", "").rstrip("\x1a")
     if text.count("\n") > ROW_LIMIT:
         raise InputError(f"{path}: more than the limit of {ROW_LIMIT:,} rows")
     lines = text.split("\n")
-    sample = [line[: 8 * CELL_LIMIT] for line in islice(filter(str.strip, lines), SAMPLE)]
-    separator = max(SEPARATORS, key=lambda candidate: _digits(sample, candidate))
+    separator = find_separator(lines)
     if '"' in text and separator != " ":
         with suppress(csv.Error):
-            return _filled(path, _records(lines, separator)), separator
+            return {"": _filled(path, _records(lines, separator))}, separator
     try:
-        return _filled(path, _split(lines, separator)), separator
+        # Line by line, so that a stray quote in a note cannot swallow the rows below it.
+        rows = _filled(path, (split_line(line, separator) for line in lines))
     except csv.Error as error:
         raise InputError(f"{path}: not a table: {error}") from None
+    if separator == " ":
+        rows = [Row(line, cells, lines[line - 1]) for line, cells, _ in rows]
+    return {"": rows}, separator
 
 
 def _records(lines: list[str], separator: str) -> Iterator[list[str]]:
@@ -64,24 +68,6 @@ def _records(lines: list[str], separator: str) -> Iterator[list[str]]:
         yield [" ".join(cell.split("\n")) for cell in record]
         yield from [[]] * (reader.line_num - line)
         line = reader.line_num + 1
-
-
-def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
-    # Line by line, so that a stray quote in a note cannot swallow the rows below it.
-    for line in lines:
-        if separator == " ":
-            word = _TIGHT_WORD if line.lstrip("# ").startswith(("(", "[")) else _WORD
-            yield [quoted or bare for quoted, bare in word.findall(line)]
-        elif '"' in line:
-            yield next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        else:
-            yield line.split(separator)
-
-
-def _digits(lines: list[str], separator: str) -> int:
-    """How much of the text this separator turns into numbers."""
-    rows = ([cell.strip() for cell in row] for row in _split(lines, separator) if len(row) > 1)
-    return sum(len(cell) for row in rows for cell in row if is_numeral(cell))
 
 
 def _filled(path: Path, grid: Iterable[list[str]]) -> list[Row]:
@@ -102,7 +88,7 @@ def _filled(path: Path, grid: Iterable[list[str]]) -> list[Row]:
     return rows
 
 
-def _workbook_rows(path: Path, worksheet: str) -> list[Row]:
+def _workbook_rows(path: Path, worksheet: str) -> dict[str, list[Row]]:
     import openpyxl
 
     content = io.BytesIO(read_bytes(path, SIZE_LIMIT))
@@ -120,14 +106,11 @@ def _workbook_rows(path: Path, worksheet: str) -> list[Row]:
         raise
     except Exception as error:  # openpyxl lets the errors of its zip and XML parsers through.
         raise InputError(f"{path}: damaged, or not an XLSX workbook: {error}") from None
-    tables = [title for title, rows in grids.items() if _holds_table(rows)]
-    if len(tables) > 1:
-        raise InputError(f"{path}: several worksheets hold tables ({', '.join(tables)}); name one")
-    return grids[tables[0]] if tables else []
+    return {title: rows for title, rows in grids.items() if _holds_table(rows)}
 
 
 def _holds_table(rows: list[Row]) -> bool:
-    return any(sum(map(is_numeral, row.cells)) > 1 for row in rows[:SAMPLE])
+    return any(sum(map(is_value, row.cells)) > 1 for row in rows)
 
 
 def _grid(sheet: Any) -> Iterator[list[str]]:
@@ -136,9 +119,12 @@ def _grid(sheet: Any) -> Iterator[list[str]]:
 
 
 def _cell_text(cell: Any) -> str:
+    if isinstance(cell.value, timedelta):
+        minutes, seconds = divmod(cell.value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if type(cell.value) not in (int, float):
         return "" if cell.value is None else str(cell.value)
     # With an exponent, no one can take the point for a separator of thousands.
     if "%" in cell.number_format:
         return f"{100 * cell.value:.16e}%"
-    return "1" if cell.value == 1 else f"{cell.value:.16e}"
+    return f"{cell.value:.0f}" if cell.value % 1 == 0 else f"{cell.value:.16e}"
