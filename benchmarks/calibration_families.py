@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-
 from umat.arrays import Array
 from umat.training import Curve, Study
 

@@ -4,8 +4,9 @@ The weights that fit the curves lie along curved valleys, which a straight draw 
 is led back until it gives the curves that the linearised model promised for it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -22,17 +23,21 @@ from .weights import Kind, material_with
 
 PAIRS = 16  # of opposite draws
 CORRECTIONS = 4
-STRAY = 1.0  # the cost that a draw may be off by, for each independent number in the curves
+STRAY = 2.5  # the cost that a draw may be off by, for each independent number in the curves
 # A draw that cannot be led back is made again, shorter wherever the curves do not hold it anyway.
 DAMPINGS = (0.0, 3.0, 15.0, 100.0, 1e4)
 
 
 @dataclass(frozen=True, eq=False)
 class Laplace:
-    """The posterior about a fitted model. `misfit` is what specimens' errors leave of its loss."""
+    """The posterior about a fitted model, and about `others` that differ in their equilibrium.
+
+    `misfit` is what the errors of batches and specimens leave of the loss.
+    """
 
     posterior: Posterior
     linear: Linearised
+    others: Sequence[Linearised]
     widths: Widths
     misfit: float
 
@@ -60,7 +65,7 @@ class Laplace:
 
     def _draws(self, seed: int) -> Iterator[Array]:
         generator, kinds = np.random.default_rng(seed), self.posterior.kinds
-        linear, widths, specimens = self.linear, self.widths, self.linear.at.specimens
+        widths, specimens = self.widths, self.linear.at.specimens
         stiffening = self.scatter(Kind.BATCH_STIFFENING, Kind.SPECIMEN_STIFFENING)
         shapes = np.c_[
             stiffening * self.posterior.scatter.strain * specimens.stress,
@@ -71,7 +76,7 @@ class Laplace:
             """Moving a neuron does little that its weight cannot, and is far from linear."""
             return np.where(kinds == Kind.HIDDEN, NIL, widths)
 
-        for _ in range(PAIRS):
+        for linear in islice(cycle([self.linear, self.linear, *self.others]), PAIRS):
             # The widths are uncertain too, and with them which of a trend's wiggles are real.
             own = np.exp(widths.logs + widths.doubts * generator.normal(size=len(Kind)))[kinds]
             pull = linear.at.unknowns * (widths.of(kinds) ** -2 - own**-2)
@@ -82,13 +87,13 @@ class Laplace:
                 for damping in DAMPINGS:
                     gaussian = Gaussian(linear, held(own), damping)
                     change = sign * gaussian.draw(noise) + gaussian.solve(pull + sign * specimen)
-                    if (weights := self._led_back(gaussian, change)) is not None:
+                    if (weights := self._led_back(linear, gaussian, change)) is not None:
                         break
-                yield linear.at.model.weights if weights is None else weights
+                yield self.linear.at.model.weights if weights is None else weights
 
-    def _led_back(self, gaussian: Gaussian, change: Array) -> Array | None:
-        """Admissible weights that give the stress which `change` promises; None if none is found."""
-        posterior, linear, last = self.posterior, self.linear, np.inf
+    def _led_back(self, linear: Linearised, gaussian: Gaussian, change: Array) -> Array | None:
+        """Admissible weights that give the stress which `change` promises, if it finds any."""
+        posterior, last = self.posterior, np.inf
         promised, unknowns = linear.stress(change), linear.at.unknowns + change
         for _ in range(CORRECTIONS + 1):
             model, specimens = posterior.response(unknowns)

@@ -1,4 +1,4 @@
-"""The default optimiser: Levenberg-Marquardt on a `Posterior`, whose widths it learns on the way."""
+"""The default optimiser: Levenberg-Marquardt on a `Posterior`, whose widths it learns too."""
 
 from collections.abc import Iterator
 from copy import copy
@@ -6,7 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from umat.arrays import Array
+
 from .evidence import Gaussian, Widths
+from .overstress import Overstress
 from .posterior import Point, Posterior
 from .weights import SPECIMENS
 
@@ -60,6 +63,14 @@ class Descent:
         logs[list(SPECIMENS)] = np.log(NIL)
         other.widths = replace(self.widths, logs=logs)
         other.at = self.posterior(self.at.unknowns * ~np.isin(kinds, SPECIMENS))
+        return other
+
+    def expecting(self, multiple: float) -> "Descent":
+        """The same, but with this multiple of the usual stress left to relax."""
+        other = copy(self)
+        other.posterior = copy(self.posterior)
+        other.posterior.overstress = Overstress(self.posterior.objective, multiple)
+        other.at = other.posterior(self.at.unknowns)
         return other
 
     def _step(self, learn: bool) -> float:

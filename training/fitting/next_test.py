@@ -65,7 +65,9 @@ def next_tests(material: Material, study: Study, laplace: Laplace) -> list[NextT
     root = Gaussian(laplace.linear, laplace.widths.of(posterior.kinds)).root[: len(at.weights)]
     by_weights = np.nan_to_num(objective.jacobian(at)) * posterior.prior.spread @ root
     by_mode = mode_doubt(objective.grid.C[objective.grid.rows], laplace.modes) * objective.measured
-    doubts = np.c_[by_weights, by_mode]
+    others = [objective(other.at.model.weights).residuals for other in laplace.others]
+    by_others = [np.nan_to_num(each - at.residuals) / np.sqrt(2 + len(others)) for each in others]
+    doubts = np.c_[by_weights, by_mode, *by_others]
     total = doubts.T @ doubts
     stiffening = laplace.scatter(Kind.BATCH_STIFFENING, Kind.SPECIMEN_STIFFENING)
     errors = np.c_[

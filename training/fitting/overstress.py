@@ -14,7 +14,9 @@ from ..data.study import Study
 from .objective import Objective
 
 DOUBT = 0.6  # of the share that is left to relax, as a fraction of it
-WARY = 2.5  # the factor on that in a band: a single slow relaxation can be far larger
+# That share is often nil and sometimes far larger, which no linearised model can show. So some
+# variants come from fits that are told firmly to expect these multiples of it.
+OTHERWISE, FIRMLY = (0.0, 2.5), 0.1
 LEAST_SENSITIVITY = 0.02  # per decade; specimens' scatter hides a smaller one
 NEAR = 1.0  # the decades of rate over which a test's say in the sensitivity fades
 
@@ -22,7 +24,7 @@ NEAR = 1.0  # the decades of rate over which a test's say in the sensitivity fad
 class Overstress:
     """Residuals at some `rows`: `weights * viscous stress - expected`, in standard deviations."""
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, multiple: float = 1.0) -> None:
         study, shares = Study(objective.curves), np.zeros(len(objective.curves))
         counts = np.ones(len(shares))
         for curves in study.groups("material").values() if objective.steppers else ():
@@ -35,15 +37,15 @@ class Overstress:
         self.rows = np.flatnonzero(shares[objective.owner])
         sizes = np.sqrt(counts * np.bincount(objective.owner, objective.measured**2))
         owner = objective.owner[self.rows]
-        self.weights = 1 / (DOUBT * shares * sizes)[owner]
-        self.expected = self.weights * shares[owner] * objective.measured[self.rows]
+        self.weights = 1 / ((DOUBT if multiple == 1 else FIRMLY) * shares * sizes)[owner]
+        self.expected = multiple * self.weights * shares[owner] * objective.measured[self.rows]
 
     def residuals(self, viscous: Array) -> Array:
         return self.weights * viscous[self.rows] - self.expected
 
 
 def _sensitivity(curves: list[Curve]) -> float:
-    """The rise of log stress over a decade of rate, within the strains that all the curves reach."""
+    """The rise of log stress over a decade of rate, within the strains that all curves reach."""
     reach = min(curve.I1.max() for curve in curves)
     levels, decades = [], []
     for curve in curves:

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from umat.arrays import Array
 
 from .objective import Evaluation, Objective
-from .overstress import WARY, Overstress
+from .overstress import Overstress
 from .penalties import Penalties
 from .scatter import Scatter, Specimens
 from .weights import Weights, positions
@@ -64,7 +64,7 @@ class Linearised:
 class Posterior:
     def __init__(self, objective: Objective, prior: Weights, penalties: Penalties) -> None:
         self.objective, self.prior, self.penalties = objective, prior, penalties
-        self.scatter, self._overstress = Scatter(objective), Overstress(objective)
+        self.scatter, self.overstress = Scatter(objective), Overstress(objective)
         self.kinds = np.r_[prior.kinds, self.scatter.kinds]
         self.evidence = EVIDENCE * max(len(objective.curves), 4)
         self._viscous = np.ones(len(prior.start), dtype=bool)
@@ -83,13 +83,12 @@ class Posterior:
         with np.errstate(all="ignore"):
             errors = self.objective.errors(specimens.stress - self.objective.measured)
             excess = self.penalties.residuals(model.weights)
-            others = np.r_[excess, self._overstress.residuals(model.viscous)]
+            others = np.r_[excess, self.overstress.residuals(model.viscous)]
             misfit = self.evidence * np.log(np.hypot(errors, FLOOR).mean()) + others @ others / 2
         return Point(unknowns, model, specimens, errors, excess, float(misfit))
 
-    def linearised(self, at: Point, wary: bool = False) -> Linearised:
-        """If `wary`, it trusts the `Overstress` less, as an error bar should."""
-        errors, specimens, overstress = np.hypot(at.errors, FLOOR), at.specimens, self._overstress
+    def linearised(self, at: Point) -> Linearised:
+        errors, specimens, overstress = np.hypot(at.errors, FLOOR), at.specimens, self.overstress
         precision = np.sqrt(self.evidence / (errors.sum() * errors))[self.objective.owner]
         plain = self.objective.jacobian(at.model) * self.prior.spread
         factors = np.where(
@@ -101,7 +100,7 @@ class Posterior:
             self.penalties.jacobian(at.model.weights, at.excess)[at.excess != 0]
             * self.prior.spread,
             overstress.weights[:, None]
-            / (WARY if wary else 1)
+           
             * plain[overstress.rows]
             * self._viscous,
         ]

@@ -1,5 +1,6 @@
-"""The default fit: all weights together, with the smoothness and the branches that the study asks."""
+"""The default fit: all weights together, as smooth and as simple as the study allows."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from .laplace import Laplace
 from .marquardt import Descent
 from .models import blueprint
 from .objective import Objective
+from .overstress import OTHERWISE
 from .penalties import Penalties
 from .posterior import FLOOR, Posterior
 from .scales import Scales
@@ -87,12 +89,17 @@ class Search:
         if not np.array_equal(reached.weights, final.model.weights):
             return None
         misfit = float(np.sqrt(np.mean(self._leader.at.errors**2)))
-        return Laplace(
-            posterior, posterior.linearised(final, wary=True), self._leader.widths, misfit
-        )
+        linear, others = posterior.linearised(final), []
+        for multiple in OTHERWISE if posterior.overstress.rows.size else ():
+            other = self._final.expecting(multiple)
+            deque(islice(other.steps(learn=False), self._trial), maxlen=0)
+            others.append(posterior.linearised(other.at))
+        if not all(np.isfinite(each.curvature).all() for each in (linear, *others)):
+            return None
+        return Laplace(posterior, linear, others, self._leader.widths, misfit)
 
     def _other_branches(self) -> Iterator[Reached]:
-        """More branches if wide tests are missed, or else fewer, for as long as they explain better."""
+        """More branches if wide tests are missed, or else fewer, while that is decisive."""
         shortest, longest = Scales.of(self._study).times
         missed = np.sqrt(np.mean(self._leader.misses**2)) > FLOOR
         first = len(self._objective.steppers)

@@ -80,7 +80,7 @@ def _add_uncertainty(page: Page, result: Fit) -> None:
         page.text("The material is elastic, so the band holds only at the speed that was tested.")
     if tests := result.next_tests:
         page.text(
-            f"The test that would narrow the band most is {tests[0]}. The table has the best one in "
+            f"The test that would narrow the band most is {tests[0]}. The table has the best in "
             "each mode, and by how much it would narrow the material's own part of the band, over "
             "all mixtures, modes and rates. No test takes away the scatter."
         )
@@ -105,9 +105,9 @@ def _add_moduli(page: Page, result: Fit) -> None:
     text = "G is the shear modulus, and E = 3 G is Young's modulus."
     if material.branches:
         text += (
-            " A flow need not be linear, so a branch's relaxation time is given just after a sudden "
-            "uniaxial strain of two sizes. A time far outside those of the tests is a guess, and so "
-            "is the modulus of a branch that relaxed too fast for any test to feel."
+            " A flow need not be linear, so a branch's relaxation time is given just after a "
+            "sudden uniaxial strain of two sizes. A time far outside those of the tests is a "
+            "guess, and so is the modulus of a branch that relaxed too fast for any test to feel."
         )
     page.text(text)
     header, *rows = moduli_table(material, shown)

@@ -43,7 +43,7 @@ def draw_materials(material: Material | PathLike, count: int, seed: int = 0) -> 
 
 
 def variants(material: Material) -> list[Material]:
-    """Those of its uncertainty, without the scatter in stiffness. They share one compiled kernel."""
+    """Those of its uncertainty, without the scatter in stiffness, so that they share a kernel."""
     uncertainty = uncertainty_of(material)
     return [
         with_numbers(material, {name: each[row] for name, each in uncertainty.variants.items()})

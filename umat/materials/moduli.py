@@ -12,7 +12,7 @@ STRAINS = (0.01, 0.1)
 
 
 def shear_moduli(material: Material, Z: Mapping[str, float]) -> list[float]:
-    """That of the equilibrium network, and then each branch's. Young's moduli are three times these."""
+    """That of the equilibrium network, and then each branch's."""
     energies = material.equilibrium, *(branch.energy for branch in material.branches)
     return [float(bind(energy, Z).alpha(np.array(3.0))) for energy in energies]
 
