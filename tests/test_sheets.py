@@ -36,6 +36,18 @@ def sheet(tmp_path):
         "stretch;time_s\n1;0\n112.5%;0.5\n0.75;1,200.0\n",
         "Results\npeak,modulus\n3.5,1.2\n\n" + PLAIN,
         '"time\n(s)",stretch,note\n0,1,"two\nlines"\n0.5,1.125\n1200,0.75\n',
+        "Specimen 1 of 2 at 23\nTest day 4 5 2024\n" + PLAIN.replace(",", "\t"),
+        "a;1;2\n" * 5 + "Load, 1, 2, 3\n" + PLAIN.replace(",", "|"),
+        "Setting,on\n" * 1500 + PLAIN,
+        PLAIN + "Total,2.875\nMean,0.958\n",
+        PLAIN + "\nOperator,Bo\nPeak load (N),7.2\n",
+        "time,stretch\n0,1\n0.5,1.125\n\nBlock 2\ntime,stretch\n1200,0.75\n",
+        "time,stretch\n0,1\n# paused, then resumed\n0.5,1.125\n1200,0.75\n",
+        "# column 1: time (ms)\n# column 2: stretch (mm/mm) \n0 1\n500 1.125\n1.2e6 0.75\n",
+        "time\tstretch\n0 1\n0.5 1.125\n1200 0.75\n",
+        "(ms),(-)\ntime,stretch\n0,1\n500,1.125\n1.2e6,0.75\n",
+        "time,stretch\n23:59:59.5,1\n00:00:00,1.125\n00:19:59.5,0.75\n",
+        "time;stretch\n2024-02-29 23:59:59,5;1\n2024-03-01 00:00:00;1,125\n2024-03-01 00:19:59,5;0,75",
         "time (s) stretch (-)\n0 1\n0.5 1.125\n1200 0.75\n",
     ],
 )
@@ -69,7 +81,9 @@ def test_no_header(sheet):
         ("time,stretch\n0,\n1,2\n2,3\n", "row 2: column 'stretch' is blank"),
         ("time,stretch\nn/a,n/a\n1,2\n2,3\n", "row 2: column 'stretch' holds 'n/a'"),
         ("time,stretch\n0,1\n1,1e999\n", "row 3: .* not a finite number"),
-        (PLAIN + "\n" + PLAIN, "row 6: column 'stretch' holds 'stretch'"),
+        (PLAIN + "\n" + PLAIN, "row 7: a second table begins"),
+        (PLAIN + "time,stretch (%)\n1300,1\n", "row 6: a second table begins"),
+        (PLAIN + "oops,1\n", "row 5: column 'time' holds 'oops'"),
         ("time,stretch\n0,5,1,25\n1,5,1,5\n", "row 2: 4 cells in a table of 2 columns"),
         ("time stretch x\n0 1 2\n1 2\n2 3 4\n", "row 3: 2 cells"),
         ("time\tstretch\n0\t1,125\n1\t1,250\n", "row 2: .* decimals or thousands"),
@@ -83,7 +97,27 @@ def test_no_header(sheet):
 )
 def test_faults_name_the_file_the_row_and_the_cause(sheet, text, message):
     with pytest.raises(InputError, match=f"test.csv: .*{message}"):
-        sheet(text).column("stretch")
+        table = sheet(text)
+        table.column("stretch"), table.seconds()
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        *("Load (kN)", "Load [kN] ch 1", "Load(kN)_2", "Load kN (mean)", "load_kN_1", "LoadkN"),
+        *("Load in kN", "Load: KN", "Load <kN>", "Load\uff08kN\uff09", "Load (raw) (kN)", "kN"),
+    ],
+)
+def test_a_unit_is_found_wherever_it_stands(sheet, label):
+    assert sheet(f"x;{label}\n0;1\n1;2\n").unit(2) == "kN"
+
+
+def test_a_code_page_is_named_by_the_caller(tmp_path):
+    (path := tmp_path / "t.csv").write_bytes("時間,荷重\n0,1\n1,2\n".encode("shift_jis"))
+    assert read_sheet(path, encoding="Shift-JIS").names == ["時間", "荷重"]
+    for encoding, message in ("ascii", "row 1: is not text in"), ("hex", "unknown encoding"):
+        with pytest.raises(InputError, match=message):
+            read_sheet(path, encoding=encoding)
 
 
 def test_a_time_in_an_unknown_unit_is_refused(sheet):

@@ -13,11 +13,8 @@ from tqdm import tqdm
 from umat.errors import InputError
 from umat.files import atomic, write_new_text
 
-from .data.curve import Curve
 from .data.draft import TABLES, draft_study, find_tables
 from .data.study import Study, survey_study
-
-MOST_CUTS = 6  # that are printed for one curve
 
 
 def inspect(arguments: Namespace) -> None:
@@ -62,7 +59,9 @@ def _show(study: Study) -> None:
     for curve in study.curves:
         print(f"{curve.name}: {curve.composition or study.name}, {curve.mode}")
         print(f"    {'; '.join(curve.reading)}")
-        _show_cuts(curve)
+        if curve.record:
+            undoing = f"to fit these rows as recorded, write {curve.record.undoing}"
+            print(*(f"    {line}" for line in (*curve.record.sentences, undoing)), sep="\n")
         speed = "" if curve.relaxed else f", at {curve.rate:.3g} /s for {curve.time[-1]:.4g} s"
         print(
             f"    stretch {curve.stretch.min():.4g} to {curve.stretch.max():.4g}, nominal stress "
@@ -72,15 +71,6 @@ def _show(study: Study) -> None:
         counts = (f"{len(study.groups(by))} {by}(s)" for by in ("curve", "material", "rate"))
         note = f" ({study.about['data']})" if "data" in study.about else ""
         print(f"{study.name}: {', '.join(counts)}{note}", flush=True)
-
-
-def _show_cuts(curve: Curve) -> None:
-    if curve.record:
-        cuts = curve.record.cuts
-        for cut in cuts[:MOST_CUTS]:
-            print(f"    {cut.sentence}")
-        more = f"and {len(cuts) - MOST_CUTS} more; " if len(cuts) > MOST_CUTS else ""
-        print(f"    {more}to fit these rows as recorded, write {curve.record.undoing}")
 
 
 def _refuse(faults: list[InputError]) -> None:

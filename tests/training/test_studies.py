@@ -133,6 +133,7 @@ def test_faults_stop_the_reading(study, text, keys, message):
 def test_machine_exports_load_unedited(public, tmp_path, name, keys, rows, stretch, stress):
     file, path = public / "machine-exports" / name, tmp_path / "study.toml"
     path.write_text(f"format = 1\nstress_unit = 'MPa'\n[[curves]]\nfile = '{file}'\n{keys}")
+    path.write_text(f"{path.read_text()}\nclean = false")
     (curve,) = read_study(path).curves
     assert len(curve.time) == rows
     assert (curve.stretch[-1], curve.stress[-1]) == pytest.approx((stretch, stress), rel=1e-5)

@@ -32,6 +32,12 @@ class Record:
     cuts: Sequence[Cut]
 
     @property
+    def sentences(self) -> list[str]:
+        """One for each cut, but for the middle of a long series of cycles."""
+        said = [cut.sentence for cut in self.cuts]
+        return said if len(said) < 7 else [*said[:3], f"{len(said) - 5} more such", *said[-2:]]
+
+    @property
     def undoing(self) -> str:
         """The line of a study that turns all of these cuts off."""
         return toml_line("clean", {cut.key: False for cut in self.cuts})

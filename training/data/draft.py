@@ -139,12 +139,12 @@ def _add_numbers_from_names(entries: list[_Entry]) -> None:
         values = [as_number(text) for text in texts]
         counts = set(values) == set(range(1, len(set(values)) + 1))
         bare = word.removeprefix("x_")
+        describes = not (counts or SPECIMEN.fullmatch(bare) or _NO_DESCRIPTOR.fullmatch(bare))
         for entry, value in zip(entries, values):
             if word.lower() == "rate":
                 entry.keys |= {"rate": value} if entry.relaxed else {}
-            elif len(set(values)) > 1 and not counts:
-                if not (SPECIMEN.fullmatch(bare) or _NO_DESCRIPTOR.fullmatch(bare)):
-                    entry.keys.setdefault("descriptors", {})[word] = value
+            elif describes and len(set(values)) > 1:
+                entry.keys.setdefault("descriptors", {})[word] = value
 
 
 def _lines(entry: _Entry) -> list[str]:

@@ -21,10 +21,6 @@ CODE_PAGES = ("gbk", "shift_jis", "big5", "euc_kr", "cp1251", "cp850", "mac_roma
 type Guess = tuple[str, list[int]]  # a quantity, and its columns
 
 
-class NoColumns(Question):
-    """A table has no columns that are clearly a test's."""
-
-
 def named_columns(sheet: Sheet, entry: Section, quantities: Sequence[str]) -> list[Source]:
     """The columns that the study gives for one of these quantities, if any."""
     named = entry.section("columns", optional=True).allow(*UNITS)
@@ -55,7 +51,7 @@ def unclear_columns(sheet: Sheet, entry: Section, deformation: bool, load: bool)
         cause, own = _bare(sheet, free, word) or _guessed(sheet, free, kinds, last)
         if not own and word == "strain" and _may_be_held(sheet, free):
             fault = sheet.error("has no column of deformation")
-            return NoColumns(fault, entry, "held_at", (1.5, "if it was held at that stretch"))
+            return Question(fault, entry, "held_at", (1.5, "if it was held at that stretch"))
         if not own:
             return sheet.error(cause)
         causes.append(cause)
@@ -68,7 +64,7 @@ def unclear_columns(sheet: Sheet, entry: Section, deformation: bool, load: bool)
             more = {name: _reference(sheet, numbers) for name, numbers in pair}
             choices.append((extended(entry, "columns", more), ""))
     choices[-1] = choices[-1][0], "if that is what they hold"
-    return NoColumns(sheet.error(", and ".join(causes)), entry, "columns", *choices)
+    return Question(sheet.error(", and ".join(causes)), entry, "columns", *choices)
 
 
 def _is_free(sheet: Sheet, entry: Section, number: int) -> bool:
@@ -76,9 +72,9 @@ def _is_free(sheet: Sheet, entry: Section, number: int) -> bool:
     cells = sheet.cells(number)
     if not is_numeral(cells[0]) or len(set(cells)) < 2:
         return False
-    if cells[:9] in ([str(n + first) for n in range(9)] for first in (0, 1)) and sheet.width > 2:
-        if not sheet.unit(number):
-            return False  # It counts the rows.
+    counts = cells[:9] in ([str(n + first) for n in range(9)] for first in (0, 1))
+    if counts and sheet.width > 2 and not sheet.unit(number):
+        return False
     if sheet.names and (is_known(sheet.names[number - 1]) or sheet.unit(number) in SECONDS):
         return False
     named = entry.section("columns", optional=True).entries.values()

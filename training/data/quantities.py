@@ -73,7 +73,7 @@ def tag_of(name: str, quantity: str) -> str | None:
     """What a header adds to the quantity's name, as the 2 in 'Load 2'; None if it has no such."""
     if means(name, quantity, lesser=True):
         return ""
-    for cut in re.finditer(r"[\s_.:#-]+|(?<=[^\W\d])(?=\d)", name):
+    for cut in re.finditer(r"[\s_.,:#-]+|(?<=[^\W\d])(?=\d)", name):
         before, after = name[: cut.start()], name[cut.end() :]
         for word, tag in ((before, after), (after, before)):
             if means(word, quantity, lesser=True) and not _EXTREME.search(tag.lower()):

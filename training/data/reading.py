@@ -49,10 +49,10 @@ def _curve(trace: Trace, entry: Section, stress_unit: str) -> Curve:
             column is trace.load or column.change[0] == 0
         ):
             raise sheet.error(f"{column.label} is constant, so there is nothing to fit")
-    sizes.check_size(trace, entry)
     rows = f"rows {min(sheet.lines)} to {max(sheet.lines)}"
     trace = replace(trace, reading=[rows, str(trace.deformation), str(trace.load), *trace.reading])
     trace = _signed(_zeroed(trace, entry), entry)
+    sizes.check_size(trace, entry)
     if "held_at" in entry:
         trace = _with_ramp(trace)
     stretch = _stretch(trace.deformation, entry)

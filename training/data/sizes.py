@@ -43,7 +43,7 @@ def check_size(trace: Trace, entry: Section) -> None:
     # The examples are long enough for the travel, in compression too.
     size = dict(given.entries)
     if lacks_length:
-        size = {"length": 10 * int(1 + np.ptp(trace.deformation.values) / 8), **size}
+        size = {"length": 10 * int(1 + np.abs(trace.deformation.values).max() / 8), **size}
     sections: list[dict[str, float]] = [{}]
     if lacks_section:
         sections = [{"diameter": 10}, {"width": 6, "thickness": 3}]

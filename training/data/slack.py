@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import least_squares, nnls
 
 from umat.arrays import Array
@@ -21,11 +22,16 @@ LEAST_STRAIN, LEAST_SHARE = 0.015, 0.025  # Slack under both this strain and thi
 WIDEST_TOE = 0.3  # of the first loading; a longer bend is the material's own
 MOST_STIFFENING = 1.6  # of the secant modulus, over one more width of the toe
 LARGEST_TARE = 0.15  # of the peak load
-EVIDENCE = 2.5  # How many times smaller the squared error must be with slack than without.
+LAG = 0.5  # The load may rise up to the zero by this share of its rise as far again beyond it.
+EVIDENCE = 20.0  # The variances of one point by which slack must lessen the squared error.
 PRECISION = 1e-3  # of a window's load: no law is trusted to follow a material more closely
 WINDOWS = (1 / 8, 1 / 4, 1 / 2, 1)  # of the travel under load
 BINS = 60
 FEWEST_LOADED = 6  # points in a window
+
+# The limits of a law's parameters: two of its stiffening, and the log of a viscous rise's length.
+_BEND = [(-15.0, 15.0), (-15.0, 15.0), (-5.0, 0.0)]
+_POWER = (0.0, 3.0)
 
 
 @dataclass(frozen=True)
@@ -59,14 +65,12 @@ def find_slack(travel: Array, load: Array, way: float, mode: str) -> Slack | Non
         return way * (stretch - stretch ** (2 * MODES[mode][2] - 1))
 
     scatter = noise(load)
-    if not _starts_softly(x, y, least, scatter):
-        return None
     quiet = np.flatnonzero(y <= np.median(y[:3]) + max(2 * scatter, 0.002 * np.ptp(y)))
     onset = x[quiet[-1]]
-    windows = [_binned(x, y, onset + share * (x[-1] - onset)) for share in WINDOWS]
-    found = [
-        _corner(*each, elastic) for each in windows if (each[0] > onset).sum() >= FEWEST_LOADED
-    ]
+    if not _starts_softly(elastic(x) if way < 0 else x, y, least, scatter):
+        return None
+    windows = [_Window.of(x, y, onset + share * (x[-1] - onset), elastic) for share in WINDOWS]
+    found = [each.corner(scatter) for each in windows if each.count_beyond(onset) >= FEWEST_LOADED]
     best = max(filter(None, found), key=lambda corner: corner.evidence, default=None)
     if not best or best.zero < least or 2 * (best.end - best.zero) > WIDEST_TOE * x[-1]:
         return None
@@ -78,60 +82,82 @@ def find_slack(travel: Array, load: Array, way: float, mode: str) -> Slack | Non
 
 def _starts_softly(x: Array, y: Array, least: float, scatter: float) -> bool:
     """Whether the load anywhere lags well behind a straight line. This spares most curves a fit."""
-    work = np.r_[0, np.cumsum(np.diff(x) * ((y[1:] + y[:-1]) / 2 - np.median(y[:2])))]
+    first = max(int(np.searchsorted(x, least)), 2)
+    work = cumulative_trapezoid(y - y[:first].mean().clip(max=y[0] + scatter), x, initial=0)
     ends = np.geomspace(least, x[-1], 24)
     near, far = np.interp([ends / 2.5, ends], x, work)
-    doubt = 2 * scatter * ends / np.sqrt(np.searchsorted(x, ends) + 1)
-    return bool(np.any((far > doubt) & (2.5**2 * near < 0.6 * far)))
+    doubt = scatter * ends / np.sqrt(first)
+    return bool(np.any((far > 3 * doubt) & (2.5**2 * near + doubt < 0.6 * far)))
 
 
-def _binned(x: Array, y: Array, end: float) -> tuple[Array, Array]:
-    inside = x <= end
-    bins = np.unique((x[inside] / end * (BINS - 1e-9)).astype(int), return_inverse=True)[1]
-    counts = np.bincount(bins)
-    return np.bincount(bins, x[inside]) / counts, np.bincount(bins, y[inside]) / counts
+@dataclass(frozen=True, eq=False)
+class _Window:
+    """The start of a loading in bins, with travel and load as fractions of their ranges."""
 
+    x: Array
+    y: Array
+    rows: Array  # in each bin
+    length: float
+    height: float
+    elastic: Callable[[Array], Array]
 
-def _corner(x: Array, y: Array, elastic: Callable[[Array], Array]) -> _Corner | None:
-    """The corner in one window, if it has one. Lengths within are fractions of the window."""
-    size, y = x[-1], (y - y.mean()) / np.ptp(y)
-    x = x / size
+    @staticmethod
+    def of(x: Array, y: Array, end: float, elastic: Callable[[Array], Array]) -> "_Window":
+        x, y = x[x <= end], y[x <= end]
+        _, bins, rows = np.unique((x / (end or 1) * BINS).round(), False, True, True)
+        x, y = np.bincount(bins, x) / rows, np.bincount(bins, y) / rows
+        length, height = x[-1] or 1.0, np.ptp(y) or 1.0
+        return _Window(x / length, (y - y.mean()) / height, rows, length, height, elastic)
 
-    def misses(strain: Array, bend: Array, power: float = 0.0) -> Array:
-        """Those of a rubber that stiffens or softens, and may have a quick viscous rise."""
-        terms = [
-            elastic(strain * size) * strain**power * np.exp(strain * (bend[0] + bend[1] * strain))
-        ]
-        terms += [-np.expm1(-strain / np.exp(each)) for each in bend[2:]]
-        basis = np.transpose([(term - term.mean()) / (np.ptp(term) + 1e-300) for term in terms])
-        return basis @ nnls(basis, y)[0] - y
+    def count_beyond(self, travel: float) -> int:
+        return int(np.sum(self.x * self.length > travel))
 
-    def cornered(p: Array) -> Array:
-        half = p[0] * p[1] + 1e-9
-        beyond = x - p[0]
-        return misses(
-            np.where(beyond < half, (beyond + half).clip(0) ** 2 / (4 * half), beyond), p[2:]
+    def corner(self, scatter: float) -> _Corner | None:
+        x, y = self.x, self.y
+        starts = [[power, 0, 0, -2.0] for power in (0.1, 1.5)]
+        rival, _ = _fitted(lambda p: self._misses(x, p[1:], p[0]), starts, [_POWER, *_BEND])
+        floor = len(x) * PRECISION**2
+        if rival < 1.3 * floor + np.sum((scatter / self.height) ** 2 / self.rows):
+            return None  # The smooth law leaves nothing to explain.
+        error, (zero, share, *bend) = self._fitted_corner()
+        half = zero * share
+        freedom = len(x) - len(bend) - 4
+        evidence = (rival / (error + floor) - 1) * freedom
+        stiffening = np.exp(2 * half * (bend[0] + 4 * half * bend[1]))
+        sharp = stiffening < MOST_STIFFENING and zero + 3 * half < 1
+        start, at_zero, beyond = np.interp([0, zero, 2 * zero], x, y)
+        lags = at_zero - start < LAG * (beyond - at_zero) + 2 * scatter / self.height / np.sqrt(
+            self.rows[0]
         )
+        if not (sharp and lags) or evidence < EVIDENCE * (1 + 8 / max(freedom, 1)):
+            return None
+        return _Corner(self.length * zero, self.length * (zero + half), evidence)
 
-    low, high = np.interp(np.array([0.15, 0.4]) + y[0], np.maximum.accumulate(y), x)
-    zero = np.clip(low - 0.6 * (high - low), 0.02, 0.9)
-    limits = [(0.0, 0.95), (0.0, 1.0), (-15.0, 15.0), (-15.0, 15.0), (-5.0, 0.0)]
-    starts = product((zero, zero / 2), (0.1, 0.7), [0.0], [0.0])
-    error, p = _fitted(cornered, [list(each) for each in starts], limits[:4])
-    viscous = _fitted(cornered, [[*p[:2], 0, 0, -2.5], [zero, 0.1, 0, 0, -2.5]], limits)
-    if viscous[0] < 0.6 * error:
-        error, p = viscous
-    smooth = [[power, 0, 0, -2.0] for power in (0.1, 1.5)]
-    rival, _ = _fitted(lambda q: misses(x, q[1:], q[0]), smooth, [(0.0, 3.0), *limits[2:]])
-    zero, half = p[0], p[0] * p[1]
-    floor = len(x) * PRECISION**2
-    # Few points agree with many laws by chance.
-    needed = max(EVIDENCE, 1 + 40 / max(len(x) - len(p) - 2, 1))
-    stiffening = np.exp(2 * half * (p[2] + 4 * half * p[3]))
-    sharp = stiffening < MOST_STIFFENING and zero + 3 * half < 1
-    if not sharp or rival < needed * (error + floor):
-        return None
-    return _Corner(size * zero, size * (zero + half), rival / (error + floor))
+    def _fitted_corner(self) -> tuple[float, Array]:
+        """The error, then the zero, the toe's half width as a share of it, and the bend."""
+
+        def misses(p: Array) -> Array:
+            half, beyond = p[0] * p[1] + 1e-9, self.x - p[0]
+            toe = (beyond + half).clip(0) ** 2 / (4 * half)
+            return self._misses(np.where(beyond < half, toe, beyond), p[2:])
+
+        rising = np.maximum.accumulate(self.y) - self.y[0]
+        low, high = np.interp([0.15, 0.4], rising, self.x)
+        zero = np.clip(low - 0.6 * (high - low), 0.02, 0.9)
+        limits = [(0.0, 0.95), (0.0, 1.0), *_BEND]
+        starts = [[at, share, 0, 0] for at, share in product((zero, zero / 2), (0.1, 0.7))]
+        plain = _fitted(misses, starts, limits[:-1])
+        viscous = _fitted(misses, [[*plain[1][:2], 0, 0, -2.5], [*starts[0], -2.5]], limits)
+        # A quick viscous rise can trade against the toe, so it must earn its place.
+        return viscous if viscous[0] < 0.6 * plain[0] else plain
+
+    def _misses(self, strain: Array, bend: Array, power: float = 0.0) -> Array:
+        """Those of a rubber that stiffens or softens, and may have a quick viscous rise."""
+        growth = strain**power * np.exp(strain * (bend[0] + bend[1] * strain))
+        terms = [self.elastic(strain * self.length) * growth]
+        terms += [-np.expm1(-strain / np.exp(each)) for each in bend[2:]]
+        basis = np.transpose([(term - term.mean()) / (term.max() + 1e-300) for term in terms])
+        return basis @ nnls(basis, self.y)[0] - self.y
 
 
 def _fitted(

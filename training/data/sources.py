@@ -11,10 +11,8 @@ from umat.sheets.labels import plain
 from .advice import Question, extended
 from .clocks import find_clocks
 from .columns import Source
-from .naming import NoColumns, named_columns, unclear_columns
+from .naming import named_columns, unclear_columns
 from .quantities import DEFORMATIONS, LOADS, is_serial, means, tag_of
-
-__all__ = ["NoColumns", "Sources", "find_sources"]
 
 
 @dataclass(frozen=True)

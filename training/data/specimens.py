@@ -10,7 +10,7 @@ import numpy as np
 from umat.errors import InputError, unknown
 from umat.schema import Section
 from umat.sheets import Sheet, read_sheets
-from umat.sheets.labels import SECONDS, plain
+from umat.sheets.labels import plain
 from umat.sheets.layout import LONGEST_SUMMARY
 
 from .clocks import RATE_KEYS, time_columns
@@ -61,10 +61,9 @@ def _tests(
     _check_length(longest)
     tables, faults = [], {}
     for sheet in filter(len, sheets):
-        if sheet.names != longest.names and len(sheet) < len(longest) / 2:
-            if len(sheet) <= LONGEST_SUMMARY or lists_specimens(sheet):
-                faults[sheet] = sheet.error("holds results, and no test")
-                continue
+        if sheet.names != longest.names and len(sheet) < len(longest) / 2 and _is_summary(sheet):
+            faults[sheet] = sheet.error("holds results, and no test")
+            continue
         try:
             tables.append((sheet, find_sources(sheet, entry)))
         except InputError as error:
@@ -74,10 +73,13 @@ def _tests(
     # A table that is shaped like the tests is one of them, and must not be lost.
     shapes = {sheet.width for sheet, _ in tables}
     for sheet, fault in faults.items():
-        if sheet.width in shapes and len(sheet) > LONGEST_SUMMARY and not lists_specimens(sheet):
-            if not sheet.worksheet or sheet is longest:
-                raise fault
+        if sheet.width in shapes and not _is_summary(sheet) and not sheet.worksheet:
+            raise fault
     return tables, [f"has a table that is no test and is left out: {_place(x)}" for x in faults]
+
+
+def _is_summary(sheet: Sheet) -> bool:
+    return len(sheet) <= LONGEST_SUMMARY or lists_specimens(sheet)
 
 
 def _place(sheet: Sheet) -> str:

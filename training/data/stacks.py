@@ -23,7 +23,7 @@ def unstacked(trace: Trace, beside: bool) -> list[Trace]:
     starts = _starts(trace, marks)
     parts = []
     for start, stop in pairwise([0, *starts, len(trace)]):
-        part = trace.take(np.arange(start, stop), marks.titles.get(start, ""))
+        part = trace.take(np.arange(start, stop), marks.titles.get(start, "") if starts else "")
         if start and not marks.part[start]:
             part = part.noting("taken as another specimen, since the test starts again")
         marked = marks.part[start:stop] & (np.arange(stop - start) > 0)
@@ -103,10 +103,10 @@ def _with_joined_travel(trace: Trace, marked: Flags) -> Trace:
         return trace
     following = np.diff(x, append=x[-1])
     zeroed = np.abs(x) <= 1.5 * np.abs(following) + 0.005 * np.ptp(x)
-    zeroed &= np.abs(x) < 0.5 * np.abs(np.roll(x, 1))
     leap = np.where(marked, np.abs(np.roll(x, 1)) > 1.9 * np.abs(following), _jumps(x))
     loaded = np.where(marked, _bears_on(y, UNLOADED / 3), _bears_on(y, 3 * UNLOADED))
-    sure = zeroed & leap & loaded & ~_jumps(y) & (_jumps(x) | ~_passes_zero(x))
+    leap &= (np.abs(x) < 0.5 * np.abs(np.roll(x, 1))) & (_jumps(x) | ~_passes_zero(x))
+    sure = zeroed & leap & loaded & ~_jumps(y)
     if not sure.any():
         return trace
     rows = np.flatnonzero(sure | (marked & zeroed & (sure & marked).any()))

@@ -61,7 +61,8 @@ def time_from_rest(time: Array, stretch: Array) -> Array:
     """
     instant = INSTANT * (time[-1] - time[0])
     strain = stretch[0] - 1
-    doubled = np.flatnonzero((stretch - stretch[0]) * np.sign(strain) >= abs(strain) / 2)
+    first_leg = stretch[: turning_points(stretch)[1] + 1]
+    doubled = np.flatnonzero((first_leg - stretch[0]) * np.sign(strain) >= abs(strain) / 2)
     lead = time[0] if 0 < time[0] < time[-1] - time[0] else 0.0
     if strain == 0:
         lead = 0.0

@@ -26,13 +26,13 @@ def add_data_sections(page: Page, study: Study, stresses: Sequence[Array]) -> No
         figure = curves_figure(study, stresses, timed=True)
         page.figure(figure, "Markers are the data, and lines the model.")
     page.heading("Cleaning")
-    cuts = [(c.name, cut) for c in study.curves if c.record for cut in c.record.cuts]
-    if not cuts:
+    records = {curve.name: curve.record for curve in study.curves if curve.record}
+    if not records:
         page.text("No curve was cleaned: every row that was read is fitted as it stands.")
         return
     page.table(
-        ("curve", "what was found", "to turn it off"),
-        ((name, cut.sentence, f"clean = {{ {cut.key} = false }}") for name, cut in cuts),
+        ("curve", "what was found", "to fit it as recorded"),
+        ((name, "; ".join(each.sentences), each.undoing) for name, each in records.items()),
     )
     page.figure(cleaning_figure(study), "Each cleaned curve as recorded, and as fitted.")
 

@@ -11,6 +11,7 @@ from .rows import Row
 
 # A line such as "Sig2  Force (N)" or "# column 2: Force (N)".
 _LISTED = re.compile(r"([^\d]{0,20}?)(\d{1,3})[\s:=.,;)\]-]+(\D.*)")
+_COLUMN = re.compile(r"col|sig|chan|spalte|kanal", re.IGNORECASE)
 # A header need not be parted as its numbers are.
 _OTHER_SEPARATORS = (r"\t+", ";", r"\|", ",", r"\s{2,}", r"(?<=[)\]])\s+", r"\s+(?![(\[])")
 
@@ -104,12 +105,13 @@ def _listed(lines: list[Row], width: int) -> Header | None:
         if match := _LISTED.fullmatch(" ".join(filter(None, row.cells))):
             lists[match[1]][int(match[2])] = Row(row.line, [match[3]])
     counts = [*range(width)], [*range(1, width + 1)]
-    found = [[each[n] for n in sorted(each)] for each in lists.values() if sorted(each) in counts]
-    single = [row for row in lines if len(row.cells) == 1 and row.cells[0].endswith((")", "]"))]
-    if len(single) == width and single[-1].line - single[0].line == width - 1:
-        found.append(single)
-    for rows in found:
+    for word, numbered in lists.items():
+        rows = [numbered[n] for n in sorted(numbered)]
         labels = [row.cells[0] for row in rows]
-        if _has_units(Row(0, labels)):
+        if sorted(numbered) in counts and (_COLUMN.search(word) or _has_units(Row(0, labels))):
             return _header(labels, [], [], rows)
+    rows = [row for row in lines if len(row.cells) == 1 and row.cells[0].endswith((")", "]"))]
+    labels = [row.cells[0] for row in rows]
+    if len(rows) == width and rows[-1].line - rows[0].line < width and _has_units(Row(0, labels)):
+        return _header(labels, [], [], rows)
     return None
