@@ -1,8 +1,7 @@
 """Cross-validation: how well a model predicts curves that it was not fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -10,10 +9,8 @@ from tqdm import tqdm
 
 from umat.arrays import Array
 from umat.errors import InputError, unknown
-from umat.materials.material import Material
 
 from .data.study import GROUPINGS, Study
-from .fitting.bands import bands
 from .fitting.fit import fit_to_end
 from .fitting.prediction import Prediction, simulate
 from .fitting.settings import Settings
@@ -32,14 +29,7 @@ class Score:
     fitted_nrmse: float  # on the other curves
     extrapolated: bool  # the group's composition or rate lies beyond all the others'
     asked: Settings | None = None
-    material: Material | None = field(default=None, repr=False)
-
-    @cached_property
-    def bands(self) -> list[tuple[Array, Array]] | None:
-        """The low and the high stress along each curve, if the fit gave an uncertainty."""
-        if not (self.material and self.material.uncertainty):
-            return None
-        return bands(self.material, [each.curve for each in self.simulations])
+    bands: Sequence[tuple[Array, Array]] | None = None  # the low and high stress along each curve
 
     @property
     def covered(self) -> float:
@@ -86,8 +76,9 @@ def crossval(
         Z = {name: np.array([c.descriptors[name] for c in held]) for name in study.descriptors}
         beyond = bool(result.material.outside(Z))
         beyond |= by == "rate" and label not in list(groups)[1:-1]
-        found = simulate(result.material, held), result.nrmse, beyond
-        scores.append(Score(result.settings, label, *found, settings, result.material))
+        unseen = simulate(result.material, held)
+        bands = result.bands(unseen)
+        scores.append(Score(result.settings, label, unseen, result.nrmse, beyond, settings, bands))
     return scores
 
 

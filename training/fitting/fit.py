@@ -68,7 +68,7 @@ def fit(
             if stages is search and (laplace := search.laplace(best := _last_admissible(reached))):
                 bar.set_description("drawing variants")
                 doubled = _doubled(study, settings, best)
-                uncertainty = laplace.uncertainty(best.material, doubled, settings.seed)
+                uncertainty = laplace.uncertainty(best.material, doubled)
         except KeyboardInterrupt:
             interrupted, laplace = True, None
         best = _last_admissible(reached)

@@ -6,6 +6,7 @@ is led back until it gives the curves that the linearised model promised for it.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import cycle, islice
 
 import numpy as np
@@ -16,6 +17,7 @@ from umat.materials.material import Material
 from umat.materials.numbers import numbers
 from umat.materials.uncertainty import Uncertainty, tested_modes
 
+from ..data.curve import Curve
 from .evidence import Gaussian, Widths
 from .marquardt import NIL
 from .posterior import Linearised, Posterior
@@ -40,6 +42,7 @@ class Laplace:
     others: Sequence[Linearised]
     widths: Widths
     misfit: float
+    seed: int
 
     def scatter(self, *kinds: Kind) -> float:
         return self.widths.scatter(self.posterior.kinds, *kinds)
@@ -48,10 +51,10 @@ class Laplace:
     def modes(self) -> tuple[float, float]:
         return tested_modes(self.posterior.objective.grid.C)
 
-    def uncertainty(self, material: Material, doubled: Material, seed: int) -> Uncertainty:
+    def uncertainty(self, material: Material, doubled: Material) -> Uncertainty:
         """`doubled` is the same material with all its stresses twice as large."""
         model, own = self.posterior.objective.blueprint, numbers(material)
-        drawn = [numbers(material_with(model, weights)) for weights in self._draws(seed)]
+        drawn = [numbers(material_with(model, weights)) for weights in self._weights]
         columns = {name: np.array([each[name] for each in drawn]) for name in own}
         varying = {name: values for name, values in columns.items() if (values != own[name]).any()}
         powers = {
@@ -63,8 +66,25 @@ class Laplace:
         variants = varying or columns
         return Uncertainty(material.laws, variants, powers, scatter, self.misfit, self.modes)
 
-    def _draws(self, seed: int) -> Iterator[Array]:
-        generator, kinds = np.random.default_rng(seed), self.posterior.kinds
+    def offsets(self, curves: Sequence[Curve]) -> list[Array]:
+        """For each curve, how far each variant's stress lies from the material's, by row."""
+        objective = self.posterior.objective.along(curves)
+        own = objective(self.linear.at.model.weights).stress
+        offsets = np.array([objective(weights).stress - own for weights in self._weights])
+        pairs = enumerate(zip(curves, objective.grid.curves))
+        return [
+            np.array(
+                [np.interp(curve.time, knots.time, row) for row in offsets[:, objective.owner == n]]
+            )
+            for n, (curve, knots) in pairs
+        ]
+
+    @cached_property
+    def _weights(self) -> list[Array]:
+        return list(self._draws())
+
+    def _draws(self) -> Iterator[Array]:
+        generator, kinds = np.random.default_rng(self.seed), self.posterior.kinds
         widths, specimens = self.widths, self.linear.at.specimens
         stiffening = self.scatter(Kind.BATCH_STIFFENING, Kind.SPECIMEN_STIFFENING)
         shapes = np.c_[

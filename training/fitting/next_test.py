@@ -20,7 +20,6 @@ from ..data.curve import Curve
 from ..data.study import Study
 from .evidence import Gaussian
 from .laplace import Laplace
-from .objective import Objective
 from .posterior import EVIDENCE, FLOOR
 from .prediction import simulate
 from .scatter import centred_strain
@@ -59,7 +58,7 @@ def next_tests(material: Material, study: Study, laplace: Laplace) -> list[NextT
     predicted = simulate(material, _candidates(material, study))
     curves = [replace(p.curve, stress=p.stress) for p in predicted if np.isfinite(p.stress).all()]
     posterior = laplace.posterior
-    objective = Objective(posterior.objective.blueprint, posterior.objective.steppers, curves)
+    objective = posterior.objective.along(curves)
     at = objective(laplace.linear.at.model.weights)
     # Each column is the change in stress that one independent, standard normal doubt makes.
     root = Gaussian(laplace.linear, laplace.widths.of(posterior.kinds)).root[: len(at.weights)]

@@ -28,6 +28,7 @@ class Evaluation:
     weights: Array
     equilibrium: Array  # the stress at each node
     paths: list[Trajectory]
+    stress: Array  # at each knot
     residuals: Array  # at each knot, weighted so that they add in squares to a curve's error
     viscous: Array  # the branches' stress at each knot, weighted likewise
     errors: Array  # RMSE/range of each curve
@@ -59,7 +60,13 @@ class Objective:
             residuals = self._scaling * stress[grid.rows] - self.measured
             viscous = self._scaling * (stress - equilibrium)[grid.rows]
             errors = self.errors(residuals)
-        return Evaluation(weights, equilibrium, paths, residuals, viscous, errors)
+        return Evaluation(
+            weights, equilibrium, paths, stress[grid.rows], residuals, viscous, errors
+        )
+
+    def along(self, curves: Sequence[Curve]) -> "Objective":
+        """The same model on other curves, without compiling anything."""
+        return Objective(self.blueprint, self.steppers, curves)
 
     def errors(self, residuals: Array) -> Array:
         """The RMSE/range of each curve, if these are the residuals."""

@@ -99,10 +99,7 @@ class Posterior:
         by_others = np.r_[
             self.penalties.jacobian(at.model.weights, at.excess)[at.excess != 0]
             * self.prior.spread,
-            overstress.weights[:, None]
-           
-            * plain[overstress.rows]
-            * self._viscous,
+            overstress.weights[:, None] * plain[overstress.rows] * self._viscous,
         ]
         others = np.r_[at.excess[at.excess != 0], overstress.residuals(at.model.viscous)]
         residuals = precision * (specimens.stress - self.objective.measured)

@@ -61,7 +61,7 @@ class Adam:
 
     def branches(self, whole: Objective, weights: Array) -> Iterator[tuple[Array, float]]:
         """Minimise Eq. 5.3 one curve at a time, with the equilibrium network frozen."""
-        singles = [Objective(whole.blueprint, whole.steppers, [curve]) for curve in whole.curves]
+        singles = [whole.along([curve]) for curve in whole.curves]
 
         def gradient(single: Objective, weights: Array) -> Array:
             return single.gradient(single(weights))

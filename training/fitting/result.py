@@ -8,7 +8,9 @@ import numpy as np
 
 from umat.arrays import Array
 from umat.materials.material import Material
+from umat.point import MODES
 
+from ..data.curve import Curve
 from ..data.study import Study
 from ..data.timing import turning_points
 from .laplace import Laplace
@@ -52,6 +54,16 @@ class Fit:
         laplace = self._laplace
         found = {name: round(laplace.scatter(kinds[name]), 4) for name in kinds} if laplace else {}
         return {name: value for name, value in found.items() if value}
+
+    def bands(self, simulations: Sequence[Prediction]) -> list[tuple[Array, Array]] | None:
+        """The low and high stress by row, about its response to any curves; None without a band."""
+        if not (self._laplace and (uncertainty := self.material.uncertainty)):
+            return None
+        offsets = self._laplace.offsets([each.curve for each in simulations])
+        return [
+            uncertainty.band(each.stress, each.stress + own, _squares(each.curve))
+            for each, own in zip(simulations, offsets)
+        ]
 
     @cached_property
     def next_tests(self) -> list[NextTest]:
@@ -103,3 +115,7 @@ class Fit:
             yield f"all curves are in {tested}, so {other} is not validated"
         if len(study.groups("material")) == 2:
             yield "there are only two compositions, so the response between them is assumed"
+
+
+def _squares(curve: Curve) -> Array:
+    return curve.stretch[:, None] ** (2 * np.array(MODES[curve.mode]))

@@ -96,7 +96,7 @@ class Search:
             others.append(posterior.linearised(other.at))
         if not all(np.isfinite(each.curvature).all() for each in (linear, *others)):
             return None
-        return Laplace(posterior, linear, others, self._leader.widths, misfit)
+        return Laplace(posterior, linear, others, self._leader.widths, misfit, self._settings.seed)
 
     def _other_branches(self) -> Iterator[Reached]:
         """More branches if wide tests are missed, or else fewer, while that is decisive."""

@@ -4,7 +4,6 @@ from umat.files import PathLike
 from umat.materials.moduli import moduli_table
 from umat.plots import compositions, describe, overview
 
-from ..fitting.bands import bands
 from ..fitting.result import Fit
 from .curves import curves_figure, errors_figure
 from .data import add_data_sections
@@ -29,7 +28,7 @@ def write_report(result: Fit, path: PathLike) -> None:
 
     stresses = [each.stress for each in result.simulations]
     page.heading("Curves")
-    shown = bands(material, study.curves) if material.uncertainty else None
+    shown = result.bands(result.simulations)
     caption = "Markers are the data, and lines the model."
     if shown:
         caption += " Shading is the band in which 90 % of a new specimen's points should fall."
