@@ -114,7 +114,7 @@ def test_a_specimen_that_is_let_go_keeps_its_own_stretch(seed):
 
 def pressed(material, time, crosshead, Z=None):
     """The stress under a platen that cannot pull, by the solver's update and a root finder."""
-    update = Update(material, tables=False)
+    update = Update(material, tables=False, tolerance=0.001)
     state, prepared, stresses = update.at_rest(1), update.prepare(Z or {}, 1), []
 
     def step(stretch, dt):
@@ -134,7 +134,7 @@ def pressed(material, time, crosshead, Z=None):
 @pytest.fixture(scope="module")
 def lifted():
     """Three cycles of compression by 40 %, with a rest before the last."""
-    time = np.linspace(0, 70, 351)
+    time = np.linspace(0, 70, 701)
     crosshead = np.interp(time, [0, 10, 20, 30, 40, 50, 60, 70], [1, 0.6, 1, 0.6, 1, 1, 0.6, 1])
     material = umat.load_material(VERIFICATION)
     return material, time, crosshead, pressed(material, time, crosshead, {"P": 82})

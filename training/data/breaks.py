@@ -92,7 +92,7 @@ class _Test:
         """The last row at the peak of the load, shortly before this row."""
         distance = np.r_[0, np.cumsum(np.abs(np.diff(self.path)))]
         since = int(np.searchsorted(distance, distance[row] - TEARING * self.reach))
-        before = self.load[since : row + 2]
+        before = self.load[since : row + 2 + int(SUDDEN * len(self.load))]
         peak = since + int(np.flatnonzero(before >= before.max() - 3 * self.scatter)[-1])
         return peak if peak > row or self.is_moving(peak, row + 1) else row
 

@@ -99,7 +99,8 @@ def timed(trace: Trace, entry: Section, curve: Curve) -> Curve:
     if trace.clock:
         source += f", and not from {trace.clock.label}"
         lasts = np.ptp(trace.clock.values)
-        if rate and not 1 / OTHER_RATE < lasts / np.ptp(time) < OTHER_RATE:
+        sound = np.diff(trace.clock.values).min() >= 0
+        if rate and sound and not 1 / OTHER_RATE < lasts / np.ptp(time) < OTHER_RATE:
             doubts.append(
                 f"lasts {np.ptp(time):.4g} s at its {keys[0]}, but {lasts:.4g} s by its clock"
             )

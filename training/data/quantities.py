@@ -18,7 +18,7 @@ UNITS = {
     "displacement": LENGTH,
     "nominal_stress": _STRESS,
     "true_stress": _STRESS,
-    "force": FORCE,
+    "force": FORCE | {"g": FORCE["gf"], "kg": FORCE["kgf"]},
 }
 
 # Headers that leave no doubt. A bare "stress" or "strain" is not among them.

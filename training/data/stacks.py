@@ -26,6 +26,12 @@ def unstacked(trace: Trace, beside: bool) -> list[Trace]:
         part = trace.take(np.arange(start, stop), marks.titles.get(start, "") if starts else "")
         if start and not marks.part[start]:
             part = part.noting("taken as another specimen, since the test starts again")
+        falls = _leaps_back(part.deformation.values) & _leaps_back(part.load.values)
+        if part.clock and falls.any() and len(part) > 10:
+            part = part.doubting(
+                f"leaps back to its start {_at(part, np.flatnonzero(falls))}, and is taken as one "
+                "test because its clock runs on; the key 'rows' can part it"
+            )
         marked = marks.part[start:stop] & (np.arange(stop - start) > 0)
         parts.append(_with_joined_travel(_with_joined_clock(part, marked), marked))
     return parts
@@ -36,6 +42,11 @@ def _jumps(values: Array) -> Flags:
     steps = np.abs(np.diff(values, prepend=values[0]))
     around = np.maximum(np.r_[0, steps[:-1]], np.r_[steps[1:], np.inf])
     return (steps > JUMP * around) & (steps > 0.02 * np.ptp(values))
+
+
+def _leaps_back(values: Array) -> Flags:
+    away = np.abs(values - values[0])
+    return _jumps(values) & (np.roll(away, 1) > 2 * away)
 
 
 def _bears_on(load: Array, least: float = UNLOADED) -> Flags:
@@ -58,7 +69,7 @@ def _starts(trace: Trace, marks: Marks) -> list[int]:
         return np.flatnonzero(again).tolist()
 
     back = np.abs(x - x[0]) <= NEAR * np.ptp(x)
-    leap = _jumps(x) & (np.abs(np.roll(x, 1) - x[0]) > 2 * np.abs(x - x[0]))
+    leap = _leaps_back(x)
     unloaded = ~_bears_on(y) & (np.abs(y - y[0]) <= 2 * NEAR * np.ptp(y))
     if trace.clock:
         again = (rewound & (back | _jumps(y))) | (marks.part & (leap | (falls & back)))

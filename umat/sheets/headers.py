@@ -50,6 +50,8 @@ def find_header(above: list[Row], width: int, aligned: bool) -> Header:
     labels = lines.pop()
     if not unit_row and lines and is_units(lines[-1]) and len(lines[-1].cells) == width:
         unit_row = lines.pop()
+        if lines and len(lines[-1].cells) == width:  # names, units and comments, as Origin has them
+            labels, lines[-1] = lines[-1], labels
     units = unit_row.cells if unit_row else []
     if not aligned and len(units) not in (0, width):
         units = ["?"] * width

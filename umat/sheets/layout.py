@@ -14,8 +14,8 @@ from .strays import (
     is_comment,
     is_missing,
     is_note,
-    is_statistic,
     patterns_of,
+    statistic,
     without_totals,
 )
 
@@ -52,14 +52,14 @@ def find_layouts(rows: list[Row], aligned: bool) -> list[Layout]:
             notes = [row for row in above if row.line not in header.lines]
             layouts.append(Layout(header, [], len(header.labels) or width, notes))
         layout = layouts[-1]
-        kept = without_totals(data)
+        kept = without_totals(data, layout.width)
         lines = {row.line for row in kept}
         if layout.data:
-            layout.left_out += filter(is_statistic, above)
+            layout.left_out += [row for row in above if statistic(row)]
         layout.left_out += [row for row in data if row.line not in lines]
         if kept:
             titles = [row for row in above if row.cells != layout.header.labels]
-            titles = [row for row in titles if not is_units(row) and not is_statistic(row)]
+            titles = [row for row in titles if not is_units(row) and not statistic(row)]
             layout.headings[kept[0].line] = "\n".join(" ".join(row.cells) for row in titles)
             layout.data += kept
         end = body.stop
@@ -85,7 +85,9 @@ def _bodies(rows: list[Row], patterns: list[Pattern]) -> Iterator[range]:
         if n and not patterns[n - 1] and is_units(row):
             return True
         if not pattern:
-            return not all(map(is_missing, row.cells))
+            # A machine may write the same word, such as ERR, in every column.
+            failed = n and patterns[n - 1] == main and row.cells == row.cells[:1] * (main[-1] + 1)
+            return not (all(map(is_missing, row.cells)) or (failed and len(row.cells) > 1))
         return len(pattern) == 1 and is_note(row) and bool(SPECIMEN.match(row.cells[0]))
 
     for text, group in groupby(range(len(rows)), is_text):

@@ -64,7 +64,7 @@ class Sheet:
         rows = zip(*(self.cells(column) for column in columns))
         used = [n for n, cells in enumerate(rows) if not all(map(is_missing, cells))]
         data = self._layout.data[used[0] : used[-1] + 1] if used else []
-        kept = without_totals(data, tuple(column - 1 for column in columns))
+        kept = without_totals(data, self.width, tuple(column - 1 for column in columns))
         totals = data[len(kept) :]
         while totals and all(is_missing("".join(kept[-1].cells[n - 1 : n])) for n in columns):
             kept.pop()

@@ -12,13 +12,14 @@ from .rows import Row
 type Pattern = tuple[int, ...]  # the columns in which a row has numbers
 
 FEWEST_SUMMED = 6  # With fewer rows, the last may be their sum by chance, as in 0, 1, 2, 3.
+MOST_STATISTICS = 4  # rows, from an unlabelled sum to the end of its table
 ROUNDING = 1e-3  # How closely a sum that was typed or rounded matches its column.
 
 _MISSING = ("", "-", "--", "na", "n/a", "#n/a", "nan", "inf", "null", "none", "?")
 _STATISTIC = re.compile(
-    r"((grand|sub)[ -]?)?totals?|sum(me|ma)?|gesamt|somme|totale|mean|average|avg|median"
-    r"|mittel(wert)?|moyenne|media|m(in|ax)(imum)?|peak|range|count|s\.?d|st(andar)?d?\.? ?dev\w*"
-    r"|std|variance|co?v|合计|总计|合計|平均值?|итого|сумма|среднее",
+    r"\b((sub)?totals?|sum(me|m?a)?|gesamt|somme|totale|mean|average|avg|median|mittel(wert)?|\u00f8"
+    r"|moyenne|m(in|ax)(imum)?|peak|range|count|s\.?d|st(andar)?d?\.? ?dev\w*|std|variance|co?v"
+    r"|合计|总计|合計|平均值?|итого|сумма|среднее)\b",
     re.IGNORECASE,
 )
 _ZEROS = str.maketrans("123456789", "0" * 9)
@@ -48,11 +49,13 @@ def is_note(row: Row) -> bool:
     return first[0].isalpha() and not is_missing(first)
 
 
-def is_statistic(row: Row) -> bool:
-    """Whether a row of numbers begins with a word such as Total or Mean."""
-    if not is_note(row) or not _STATISTIC.fullmatch(_first(row).rstrip(".:= ")):
-        return False
-    return any(map(is_numeral, row.cells))
+def statistic(row: Row, width: int | None = None) -> str:
+    """A label such as 'Total' or 'Mean value' that stands before a number, if the row has one."""
+    cells = row.cells[:width]
+    for n, cell in enumerate(cells):
+        if cell[:1].isalpha() and _STATISTIC.search(cell) and any(map(is_numeral, cells[n:])):
+            return cell
+    return ""
 
 
 def footer_length(rows: list[Row], patterns: list[Pattern], body: range, usual: Pattern) -> int:
@@ -70,22 +73,23 @@ def footer_length(rows: list[Row], patterns: list[Pattern], body: range, usual: 
     parted = rows[start].line > rows[start - 1].line + 1 or body.stop < len(rows)
     named = label.endswith(":") or " " in label or bool(split_label(label)[1])
     sparse = len(patterns[start]) < len(usual) - 1
-    return body.stop - start if parted or named or sparse or is_statistic(rows[start]) else 0
+    return body.stop - start if parted or named or sparse or statistic(rows[start]) else 0
 
 
-def without_totals(data: list[Row], columns: Pattern = ()) -> list[Row]:
+def without_totals(data: list[Row], width: int, columns: Pattern = ()) -> list[Row]:
     """The rows but for statistics, which are labelled as such, or else come last and add up."""
-    data = [row for row in data if not is_statistic(row)]
-    for count in (2, 1):
-        if all(_sums_up(row, data[:-count], columns) for row in data[-count:]):
-            return data[:-count]
+    labels = ["", *(statistic(row, width) for row in data), ""]
+    # A label that runs down several rows names a phase of the test.
+    runs = zip(data, labels, labels[1:], labels[2:])
+    data = [row for row, above, own, below in runs if not own or own in (above, below)]
+    for end in range(max(len(data) - MOST_STATISTICS, FEWEST_SUMMED), len(data)):
+        if _sums_up(data[end], data[:end], columns, means=end == len(data) - 1):
+            return data[:end]
     return data
 
 
-def _sums_up(last: Row, data: list[Row], columns: Pattern) -> bool:
+def _sums_up(last: Row, data: list[Row], columns: Pattern, means: bool) -> bool:
     """Whether two or more cells of a row, or its only number, are the sum or mean above them."""
-    if len(data) < FEWEST_SUMMED:
-        return False
     filled = [n for n, cell in enumerate(last.cells) if is_numeral(cell)]
     filled = [n for n in filled if n in columns or not columns]
     sample = data[:: 1 + len(data) // 100]
@@ -101,7 +105,9 @@ def _sums_up(last: Row, data: list[Row], columns: Pattern) -> bool:
         if min(abs(value - mean), abs(value / len(data) - mean)) > doubt and len(data) > 1000:
             return False
         above = _column(data, n, mark)
-        if not np.isclose(value, [above.sum(), above.mean()], rtol=ROUNDING, atol=0).any():
+        if not np.isclose(
+            value, [above.sum(), above.mean()][: 1 + means], rtol=ROUNDING, atol=0
+        ).any():
             return False
         varied += value != 0
     return varied >= min(2, len(filled)) > 0
