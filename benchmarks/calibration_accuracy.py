@@ -7,6 +7,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from calibration_families import Trial
+from calibration_rivals import classical, slowest_copied
 
 from umat.training import Settings, Study, crossval, fit, read_study, simulate
 from umat.training.data.synthetic import write_example
@@ -20,9 +22,18 @@ def report(title: str, errors: list[float]) -> None:
     print(f"{title:<58}{np.mean(errors):7.2%}   ({each})", flush=True)
 
 
-def left_out(title: str, study: Study, *hold: str) -> None:
-    scores = [crossval(study, [settings], hold=hold) for settings in SEEDS]
+def left_out(title: str, study: Study, *hold: str, by: str | None = None) -> None:
+    scores = [crossval(study, [settings], by=by, hold=hold) for settings in SEEDS]
     report(title, [float(np.mean([score.nrmse for score in own])) for own in scores])
+    report("    within the 90 % band", [float(np.mean([s.covered for s in own])) for own in scores])
+
+
+def slower(title: str, study: Study) -> None:
+    """The slowest rate, from the others."""
+    label, curves = next(iter(study.groups("rate").items()))
+    left_out(f"{title}, {label} left out", study, label, by="rate")
+    trial = Trial(study.without(curves), curves)
+    report("    copying the slowest curve", [trial.error(slowest_copied(trial))])
 
 
 def fitted(title: str, study: Study) -> None:
@@ -31,10 +42,13 @@ def fitted(title: str, study: Study) -> None:
 
 def other_modes(study: Study) -> None:
     modes = study.groups("mode")
-    materials = [fit(study.only(modes["uniaxial"]), settings).material for settings in SEEDS]
-    for mode, curves in modes.items():
-        errors = [simulate(material, curves)[0].nrmse for material in materials]
-        report(f"Treloar, fitted in uniaxial tension: {mode}", errors)
+    fits = [fit(study.only(modes["uniaxial"]), settings) for settings in SEEDS]
+    for mode, (curve,) in modes.items():
+        found = [simulate(each.material, [curve]) for each in fits]
+        report(f"Treloar, fitted in uniaxial tension: {mode}", [own.nrmse for (own,) in found])
+        bands = [band for each, own in zip(fits, found) for band in each.bands(own) or ()]
+        inside = [float(np.mean((a <= curve.stress) & (curve.stress <= b))) for a, b in bands]
+        report("    within the 90 % band", inside)
 
 
 def main() -> None:
@@ -51,11 +65,15 @@ def main() -> None:
         read_study(ROOT / f"training/studies/{n}.toml") for n in names
     )
     left_out("Ecoflex 00-10, each thinner level left out", ecoflex)
+    trials = [Trial(ecoflex.without(level), level) for level in ecoflex.groups("material").values()]
+    errors = [trial.error(classical(trial, degree=2)) for trial in trials]
+    report("    a classical, log-quadratic fit", [float(np.mean(errors))])
     left_out("VHB 4910, 0.03 /s left out", vhb, "0.03")
     # Specimens at one rate disagree, and no prediction can do much better than this.
     fitted("VHB 4910, 0.03 /s fitted by itself", vhb.only(vhb.groups("rate")["0.03 /s"]))
     fitted("PolyJet, all fitted", polyjet)
     left_out("PolyJet, DM-50 left out", polyjet, "P=91.7")
+    slower("PolyJet", polyjet)
     other_modes(treloar)
 
 

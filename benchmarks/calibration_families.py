@@ -1,4 +1,4 @@
-"""Seeded synthetic families of materials, and the plain methods that a fit has to match.
+"""Seeded synthetic families of materials, each with some specimens left out.
 
 Nothing here was measured. The curves come from quasi-linear viscoelasticity on Gent, Yeoh or Ogden
 springs, so they owe nothing to the project's laws, and no fitted model can follow them exactly.
@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from umat.arrays import Array
 from umat.training import Curve, Study
@@ -28,7 +27,10 @@ class Trial:
 
     study: Study
     unseen: Sequence[Curve]
-    label: str
+    label: str = ""
+
+    def error(self, stresses: Sequence[Array]) -> float:
+        return float(np.mean([c.nrmse(stress) for c, stress in zip(self.unseen, stresses)]))
 
 
 def relaxing(time: Array, elastic: Array, moduli: Array, times: Array) -> Array:
@@ -50,7 +52,7 @@ class Family:
         self.ratio, self.modulus = self.between(2, 15), self.between(0.01, 10)
         self.peak = random.uniform(0.35, 0.6) if random.random() < 0.5 else random.uniform(1.6, 4)
         self.stiffening, self.drift = self.between(0.15, 1), random.normal(0, 0.4)
-        self.batch, self.specimen = self.between(0.01, 0.1), self.between(0.005, 0.04)
+        self.batch, self.specimen = self.between(0.01, 0.2), self.between(0.005, 0.04)
         self.noise, self.rows = self.between(0.001, 0.01), int(self.between(12, 120))
         # Spectra: a single time, a flat one over four decades, or one that rises to short times.
         middle = 0.5 / np.sqrt(rates.min() * rates.max())
@@ -124,46 +126,3 @@ def slower(seed: int, cycle: bool = False) -> Trial:
     slow = rates[0] / family.between(5, 30)
     curves = family.batch_at(None, [slow, slow, *np.repeat(rates, random.integers(1, 3))], cycle)
     return Trial(Study(curves[2:]), curves[:2], family.spectrum)
-
-
-def slowest_copied(trial: Trial) -> list[Array]:
-    """The mean of the slowest tests of the same mixture, by the distance travelled."""
-
-    def travel(curve: Curve) -> Array:
-        return np.r_[0, np.cumsum(np.abs(np.diff(curve.history[1])))]
-
-    def copy(unseen: Curve) -> Array:
-        same = trial.study.only(trial.study.groups("material")[unseen.composition or "unnamed"])
-        slowest = next(iter(same.groups("rate").values()))
-        copies = [np.interp(travel(unseen)[1:], travel(c), np.r_[0, c.stress]) for c in slowest]
-        return np.mean(copies, axis=0)
-
-    return [copy(curve) for curve in trial.unseen]
-
-
-def classical(trial: Trial, degree: int) -> list[Array]:
-    """Fung's energy, with Prony terms a decade apart if the tests show viscosity.
-
-    The logarithm of the modulus is a polynomial of this degree in the descriptor. The stiffening
-    and the logarithms of the Prony terms are linear in it. It minimises RMSE/range, squared.
-    """
-    curves = trial.study.curves
-    ((name, (low, high)),) = trial.study.descriptors.items()
-    ends, reach = [curve.time[-1] for curve in curves], max(c.I1.max() for c in curves) - 3
-    times = np.geomspace(min(ends) / 20, max(ends), 4)[: 4 * trial.study.shows_viscosity]
-
-    def stress(curve: Curve, p: Array) -> Array:
-        x = (2 * curve.descriptors[name] - low - high) / (high - low)
-        exponent = np.polyval(p[: degree + 1], x) + (p[-1] + p[-2] * x) * (curve.I1 - 3) / reach
-        elastic = np.exp(exponent) * (curve.stretch - curve.stretch**-2)
-        moduli = np.exp(p[degree + 1 : -2].reshape(-1, 2) @ [1, x] - 2)
-        return relaxing(curve.time, elastic, moduli, times) if times.size else elastic
-
-    def residuals(p: Array) -> Array:
-        misses = [(stress(c, p) - c.stress) / (c.span * np.sqrt(len(c.time))) for c in curves]
-        return np.concatenate([*misses, 1e-3 * p[degree + 1 : -2]])  # Idle terms stay finite.
-
-    start = np.zeros(degree + 3 + 2 * len(times))
-    start[degree] = np.mean([np.log(c.span / np.ptp(c.stretch - c.stretch**-2)) for c in curves])
-    found = least_squares(residuals, start, ftol=1e-4).x
-    return [stress(curve, found) for curve in trial.unseen]
