@@ -10,6 +10,7 @@ from support import VERIFICATION, python
 
 import umat
 from umat.cli import main
+from umat.materials.moduli import relaxation_times, shear_moduli
 from umat.plots import overview
 
 
@@ -38,3 +39,19 @@ def test_odd_names_and_provenance_are_only_text(tmp_path):
     material = replace(material, name=r"$\frac{$", provenance={"compositions": [1]})
     umat.save_material(material, path := tmp_path / "odd.safetensors")
     assert main(["show", str(path), "-o", str(tmp_path / "odd.png")]) == 0
+
+
+def test_moduli_and_relaxation_times_are_those_of_a_standard_solid(tmp_path, capsys):
+    umat.save_material(maxwell(1.0, 2.0, 0.5), path := tmp_path / "m.safetensors")
+    assert main(["show", str(path), "-o", str(tmp_path / "m.png")]) == 0
+    rows = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert {"equilibrium 1 3", "branch 1 2 6 0.5 0.5", "instantaneous 3 9"} <= set(rows)
+
+
+def test_a_nonlinear_flows_time_is_that_of_its_first_relaxation():
+    material = umat.load_material(VERIFICATION)
+    material = replace(material, branches=material.branches[1:])
+    (time,) = relaxation_times(material, {"P": 80.0}, 0.01)
+    stress = umat.drive(material, [0, time / 1000], stretch=[1.01] * 2, Z=80).true_stress
+    left = stress[0] - 3 * shear_moduli(material, {"P": 80.0})[0] * 0.01
+    assert (stress[0] - stress[1]) / left == pytest.approx(1 / 1000, rel=0.03)

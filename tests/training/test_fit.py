@@ -161,4 +161,6 @@ def test_shipped_materials_follow_their_data(public, name, curves, allowed):
 
 def test_ecoflex_is_predicted_at_unseen_levels(public):
     study = read_study(ROOT / "training/studies/ecoflex-00-10.toml")
-    assert np.mean([score.nrmse for score in crossval(study)]) < 0.025
+    scores = crossval(study)
+    assert np.mean([score.nrmse for score in scores]) < 0.015
+    assert 0.8 < np.mean([score.covered for score in scores]) < 0.97

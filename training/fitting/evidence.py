@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 from scipy.linalg.lapack import dtrtri
 
-from umat.arrays import Array
+from umat.arrays import Array, Indices
 
 from .posterior import Linearised
 from .weights import SPECIMENS, Kind
@@ -74,7 +74,7 @@ class Widths:
     def usual() -> "Widths":
         return Widths(_MEAN, _DOUBT)
 
-    def of(self, kinds: Array) -> Array:
+    def of(self, kinds: Indices) -> Array:
         return np.exp(self.logs)[kinds]
 
     @property
@@ -82,7 +82,7 @@ class Widths:
         """Their own cost, by their prior."""
         return float(np.sum(((self.logs - _MEAN) / _DOUBT) ** 2) / 2)
 
-    def scatter(self, kinds: Array, *wanted: Kind) -> float:
+    def scatter(self, kinds: Indices, *wanted: Kind) -> float:
         """The standard deviation of a sum of errors, whose widths are themselves in doubt.
 
         One batch is the material itself, but one specimen is taken to scatter as is usual.
@@ -90,7 +90,7 @@ class Widths:
         present = [kind for kind in wanted if kind in kinds or kind in SPECIMENS]
         return float(np.linalg.norm(np.exp(self.logs + self.doubts**2 / 2)[present]))
 
-    def improved(self, linear: Linearised, kinds: Array, damping: float) -> "Widths":
+    def improved(self, linear: Linearised, kinds: Indices, damping: float) -> "Widths":
         widths = self.of(kinds)
         variances = np.sum(Gaussian(linear, widths).root ** 2, axis=1)
         best = linear.at.unknowns + Gaussian(linear, widths, damping).step

@@ -86,9 +86,8 @@ class Descent:
             step = gaussian.step / max(1.0, np.abs(gaussian.step).max() / LONGEST_STEP)
             trial = self.posterior(self.at.unknowns + step)
             if (gain := self.cost - trial.cost(widths)) > 0:
-                promised = -step @ (
-                    gaussian.slope + (linear.curvature @ step + step / widths**2) / 2
-                )
+                bent = linear.curvature @ step + step / widths**2
+                promised = -float(step @ (gaussian.slope + bent / 2))
                 self._damping = damping * max(1 / 3, 1 - (2 * min(gain / promised, 1.0) - 1) ** 3)
                 self.at = trial
                 return gain

@@ -12,6 +12,7 @@ from umat.arrays import Array
 from ..data.curve import Curve
 from ..data.study import Study
 from .objective import Objective
+from .scales import secant_modulus
 
 DOUBT = 0.6  # of the share that is left to relax, as a fraction of it
 # That share is often nil and sometimes far larger, which no linearised model can show. So some
@@ -19,6 +20,7 @@ DOUBT = 0.6  # of the share that is left to relax, as a fraction of it
 OTHERWISE, FIRMLY = (0.0, 2.5), 0.1
 LEAST_SENSITIVITY = 0.02  # per decade; specimens' scatter hides a smaller one
 NEAR = 1.0  # the decades of rate over which a test's say in the sensitivity fades
+CLOSE = 0.05  # decades: rates this close show scatter, and not a sensitivity
 
 
 class Overstress:
@@ -47,16 +49,14 @@ class Overstress:
 def _sensitivity(curves: list[Curve]) -> float:
     """The rise of log stress over a decade of rate, within the strains that all curves reach."""
     reach = min(curve.I1.max() for curve in curves)
-    levels, decades = [], []
+    places, levels = np.linspace(0, np.sqrt(reach - 3), 20), []
     for curve in curves:
         strain = np.sqrt(np.maximum.accumulate(np.r_[0, curve.I1 - 3]))
-        places = np.linspace(0, np.sqrt(reach - 3), 20)
-        levels.append(np.log(np.abs(np.interp(places, strain, np.r_[0, curve.stress])).sum()))
-        decades.append(np.log10(curve.rate))
-    # Each mode, and tension or compression, has a level of its own.
-    tests = [(curve.mode, curve.stretch[curve.I1.argmax()] > 1) for curve in curves]
-    levelled = [[test == each for each in dict.fromkeys(tests)] for test in tests]
+        stretch, stress = curve.history[1], np.r_[0, curve.stress]
+        common = (np.interp(places, strain, values) for values in (stretch, stress))
+        levels.append(np.log(secant_modulus(*common, curve.mode)))
+    decades = np.log10([curve.rate for curve in curves])
     # The slope matters where it is nearest to the slower tests that are to be predicted.
-    weights = np.exp((min(decades) - np.array(decades)) / NEAR)
-    design = weights[:, None] * np.c_[decades, levelled]
-    return float(np.linalg.lstsq(design, weights * levels)[0][0])
+    weights = np.exp(2 * (decades.min() - decades) / NEAR)
+    centred = decades - np.average(decades, weights=weights)
+    return float(weights * centred @ levels / (weights @ centred**2 + CLOSE**2))

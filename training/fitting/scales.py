@@ -36,7 +36,7 @@ class Scales:
         # A little ridge shares the trend among descriptors that vary together.
         design = np.c_[np.ones(len(curves)), speed, places]
         ridge = np.diag(np.r_[0.0, np.full(design.shape[1] - 1, 0.01)])
-        moduli = np.log([_secant_modulus(curve) for curve in curves])
+        moduli = np.log([secant_modulus(c.stretch, c.stress, c.mode) for c in curves])
         level, _, *trend = np.linalg.solve(design.T @ design + ridge, design.T @ moduli)
         peaks = [np.abs(curve.stress * curve.stretch).max() / np.sqrt(3) for curve in curves]
         loading = min(np.abs(c.stretch - 1).max() / (c.rate or 1.0) for c in timed)
@@ -51,10 +51,10 @@ class Scales:
         )
 
 
-def _secant_modulus(curve: Curve) -> float:
+def secant_modulus(stretch: Array, stress: Array, mode: str) -> float:
     """That of the neo-Hookean solid with the same mean size of stress."""
-    shape = curve.stretch - curve.stretch ** (2 * MODES[curve.mode][2] - 1)
-    return float(np.abs(curve.stress).sum() / np.abs(shape).sum())
+    shape = stretch - stretch ** (2 * MODES[mode][2] - 1)
+    return float(np.abs(stress).sum() / np.abs(shape).sum())
 
 
 def fitted_ranges(study: Study) -> dict[str, Range]:

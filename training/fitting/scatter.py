@@ -35,16 +35,17 @@ class Scatter:
         batches = np.array([numbers[mixture] for mixture in mixtures])
         self.strain = centred_strain(objective)
         batch, specimen = batches[objective.owner], objective.owner
+        alike = np.ones(len(specimen))
         errors = {
-            Kind.BATCH_STIFFNESS: (batch, 1.0),
+            Kind.BATCH_STIFFNESS: (batch, alike),
             Kind.BATCH_STIFFENING: (batch, self.strain),
-            Kind.BATCH_VISCOSITY: (batch * bool(objective.steppers), 1.0),
-            Kind.SPECIMEN_STIFFNESS: (specimen, 1.0),
+            **({Kind.BATCH_VISCOSITY: (batch, alike)} if objective.steppers else {}),
+            Kind.SPECIMEN_STIFFNESS: (specimen, alike),
             Kind.SPECIMEN_STIFFENING: (specimen, self.strain),
         }
         rows = np.arange(len(specimen))
         blocks = {
-            kind: csr_array((np.broadcast_to(values, rows.shape), (rows, owner)))
+            kind: csr_array((values, (rows, owner)))
             for kind, (owner, values) in errors.items()
             if owner.any()
         }

@@ -131,7 +131,7 @@ def read_uncertainty(
         and all(values.shape == (count, *numbers[name].shape) for name, values in variants.items())
         and all(values.shape == (1,) for values in (*sizes, *powers.values()))
         and min(sizes) >= 0
-        and np.shape(own.get("modes")) == (2,)
+        and np.shape(own.get("modes", ())) == (2,)
     ):
         raise InputError("its uncertainty is damaged")
     exponents = {name: power.item() for name, power in powers.items()}
