@@ -1,4 +1,4 @@
-"""Slack, load-free stretches and breaks in seeded synthetic records; and sound curves left alone."""
+"""Slack, load-free stretches and breaks in seeded synthetic records, and sound curves."""
 
 import numpy as np
 import pytest

@@ -143,7 +143,7 @@ def test_specimens_one_below_another(lab, mark, clock, cycle):
     rows = {"first row": [["Sample ID", *header]], "header": [], "title": []}
     rows = rows.get(mark, [[mark, *header]])
     for n, each in enumerate(specimens):
-        data = (each + [100 * n * (clock == "runs on"), 0, 0])[:, first:].tolist()
+        data = (np.add(each, [100 * n * (clock == "runs on"), 0, 0]))[:, first:].tolist()
         if mark in ("header", "title"):
             rows += [[], [f"Probe {'ABC'[n]}"]] * (mark == "title") + [header, *data]
         elif mark == "first row":
@@ -214,7 +214,7 @@ def test_steps_of_one_test(lab, mark, restarting, cycle):
 
 def test_cycles_under_repeated_headers_are_one_test(lab):
     one = lab.specimen(cycle=True)
-    second = one[1:] + [40, 0, 0]
+    second = np.add(one[1:], [40, 0, 0])
     lab.check([HEADER, *one.tolist(), HEADER, *second.tolist()], [np.r_[one, second]])
     numbered = [[n, *row[1:]] for n, each in enumerate([one, second]) for row in each.tolist()]
     lab.check([["Cycle", *HEADER[1:]], *numbered], [np.r_[one, second]], RATE)

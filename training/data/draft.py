@@ -158,10 +158,8 @@ def _lines(entry: _Entry) -> list[str]:
         ]
         blocks.append("\n".join([_comment(f"Question: {cause}."), *answers]))
     if entry.relaxed and "rate" not in entry.keys:
-        question = (
-            "Question: with no clock, it is an equilibrium curve. Was it run at a known rate?"
-        )
-        blocks.append(f"{_comment(question)}\n# rate = 0.01  # of strain, in 1/s")
+        asked = "Question: with no clock, it is an equilibrium curve. Was it run at a known rate?"
+        blocks.append(f"{_comment(asked)}\n# rate = 0.01  # of strain, in 1/s")
     return blocks
 
 

@@ -15,12 +15,13 @@ from umat.units import STRESS
 from . import sizes
 from .advice import Question, extended
 from .cleaning import cleaned, wanted_cleaning
-from .clocks import RATE_KEYS, timed
-from .columns import Column
 from .curve import Curve
-from .specimens import read_traces
+from .curve_times import timed
+from .tables.clocks import RATE_KEYS
+from .tables.columns import Column
+from .tables.specimens import read_traces
+from .tables.trace import Trace
 from .timing import noise
-from .trace import Trace
 
 KEYS = (
     *("file", "worksheet", "encoding", "rows", "only", "order", "descriptors", "mode", "columns"),

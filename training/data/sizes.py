@@ -10,7 +10,7 @@ from umat.sheets.numerals import proven_mark, to_float
 from umat.units import LENGTH
 
 from .advice import Question
-from .trace import Trace
+from .tables.trace import Trace
 
 _SECTIONS = (("diameter",), ("width", "thickness"), ("area",))
 _WORDS = {
@@ -59,7 +59,7 @@ def noted_size(sheet: Sheet) -> dict[str, float]:
     for key, word in _WORDS.items():
         matches = re.finditer(rf"(?:{word})[^\n]*?{_IN_MM}", sheet.notes.lower())
         cells = {(match["after"] or match["before"]).rstrip(",") for match in matches}
-        if len(cells) == 1 and (value := to_float(*cells, proven_mark(cells) or ".")) > 0:
+        if len(cells) == 1 and (value := to_float(min(cells), proven_mark(cells) or ".")) > 0:
             found[key] = value
     for keys in _SECTIONS:
         if all(key in found for key in ("length", *keys)):

@@ -15,10 +15,10 @@ from umat.schema import Section, read_toml
 from umat.units import STRESS
 
 from .advice import Question
-from .clocks import RATE_KEYS
 from .curve import Curve
 from .patterns import Match, matching_files
 from .reading import KEYS, read_curves
+from .tables.clocks import RATE_KEYS
 from .timing import turning_points
 
 FORMAT = 1

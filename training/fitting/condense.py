@@ -49,7 +49,9 @@ def condense(curve: Curve) -> Condensed:
     stretch, stress = (solveh_banded(mass, gathered(x)) for x in (curve.stretch, curve.stress))
     knots = replace(curve, time=time, stretch=stretch, stress=stress, crosshead=None)
     scatter = curve.nrmse(np.interp(curve.time, time, stress))
-    return Condensed(knots, np.sqrt(gathered(1.0 * ~curve.free) / count) / curve.span, scatter)
+    return Condensed(
+        knots, np.sqrt(gathered(np.where(curve.free, 0.0, 1.0)) / count) / curve.span, scatter
+    )
 
 
 def _knots(curve: Curve) -> list[int]:

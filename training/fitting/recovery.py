@@ -39,7 +39,7 @@ def released(grid: Grid, respond: Callable[[Grid], Response]) -> tuple[Grid, Res
 def _move(grid: Grid, alpha: Array, paths: Sequence[Trajectory]) -> Array:
     """The change of the logarithm of the stretch at each node."""
     networks = [(alpha, grid.C), *((path.alpha, path.Be) for path in paths)]
-    stress = sum(a * (Be[:, 0] - Be[:, 2]) for a, Be in networks)
+    stress = np.sum([a * (Be[:, 0] - Be[:, 2]) for a, Be in networks], axis=0)
     powers = grid.powers[:, ::2]
     moduli = [2 * a * (powers[:, 0] * Be[:, 0] - powers[:, 1] * Be[:, 2]) for a, Be in networks]
     nodes = np.flatnonzero((grid.one_sided != 0) & np.isfinite(stress))

@@ -209,7 +209,7 @@ def read_sheet(path: PathLike, worksheet: str = "", encoding: str = "") -> Sheet
     if others:
         raise others[0].error("a second table begins, with another header; keep only one", 0)
     if len(sheet.headings) > 1 and sheet.has("time"):
-        restarts = np.flatnonzero(np.diff(sheet.seconds()) < 0) + 1
+        restarts = (np.flatnonzero(np.diff(sheet.seconds()) < 0) + 1).tolist()
         for row in (row for row in restarts if sheet.lines[row] in sheet.headings):
             raise sheet.error("a second table begins, whose time starts again; keep only one", row)
     return sheet

@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 
 from umat.arrays import Array
 
-from .timing import noise, steady, turning_points
+from ..timing import noise, steady, turning_points
 
 DROP = 0.1  # of the greatest load so far: the least fall that counts
 SUDDEN = 0.02  # of the travel, within which a sudden fall happens

@@ -16,7 +16,7 @@ from scipy.optimize import least_squares, nnls
 from umat.arrays import Array
 from umat.point import MODES
 
-from .timing import noise, steady, turning_points
+from ..timing import noise, steady, turning_points
 
 LEAST_STRAIN, LEAST_SHARE = 0.015, 0.025  # Slack under both this strain and this share is left.
 WIDEST_TOE = 0.3  # of the first loading; a longer bend is the material's own
@@ -96,7 +96,7 @@ class _Window:
 
     x: Array
     y: Array
-    rows: Array  # in each bin
+    rows: np.ndarray  # in each bin
     length: float
     height: float
     elastic: Callable[[Array], Array]

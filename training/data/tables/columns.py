@@ -11,7 +11,7 @@ from umat.sheets import Sheet
 from umat.sheets.labels import standard_unit, units_named
 from umat.sheets.numerals import is_numeral, is_stamp
 
-from .advice import Question, extended
+from ..advice import Question, extended
 from .quantities import UNITS
 
 

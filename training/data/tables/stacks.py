@@ -79,10 +79,10 @@ def _starts(trace: Trace, marks: Marks) -> list[int]:
     # Steps that count from 1 again are those of another specimen.
     stepping = marks.step & ~(leap & _jumps(y))
     starts = [0]
-    for row in np.flatnonzero(unloaded & (retitled | (again & ~stepping))):
+    for row in np.flatnonzero(unloaded & (retitled | (again & ~stepping))).tolist():
         tested = np.ptp(x[starts[-1] : row]) > NEAR / 2 * np.ptp(x) if row else False
         if tested and (marks.part[row] or np.ptp(x[row:]) > NEAR / 2 * np.ptp(x)):
-            starts.append(int(row))
+            starts.append(row)
     return starts[1:]
 
 

@@ -16,7 +16,7 @@ def by_clock(trace: Trace, entry: Section) -> Trace:
     newest_first = entry.choice("order", ORDERS, "") == "newest-first"
     if trace.clock and "order" not in entry:
         steps = np.diff(trace.clock.values)
-        newest_first = (steps < 0).sum() > max(3 * (steps > 0).sum(), 1)
+        newest_first = bool((steps < 0).sum() > 3 * (steps > 0).sum() + 1)
     return _reversed(trace).noting("read from the last row up") if newest_first else trace
 
 

@@ -12,6 +12,7 @@ from umat.schema import Section
 from umat.sheets import Sheet, read_sheets
 from umat.sheets.labels import plain
 from umat.sheets.layout import LONGEST_SUMMARY
+from umat.sheets.strays import statistic
 
 from .clocks import RATE_KEYS, time_columns
 from .columns import Column, read_column
@@ -93,12 +94,11 @@ def _trace(
     others = [each for each in everyone if each is not sources]
     shared = {source for each in others for source in (each.deformation, each.clock)}
     mine = sources.deformation, sources.load, sources.clock
-    if (
-        others
-        or len(sheet.numbers_of(sheet.names[sources.load.number - 1] if sheet.names else 1)) > 1
-    ):
+    # Its neighbours may be longer, whether or not the study reads them too.
+    if others or sheet.width >= 2 * len(list(filter(None, mine))):
         own = [each.number for each in mine if each and each not in shared]
-        sheet = _unpadded(sheet.filled(own), own)
+        sheet = sheet.filled(own)
+        sheet = _unpadded(sheet, own) if others else sheet
         _check_length(sheet, sources.label)
     load = read_column(sheet, entry, sources.load, stress_unit)
     if sources.deformation:
@@ -110,7 +110,7 @@ def _trace(
     # A rate stands in for a clock that is damaged.
     spare = any(key in entry for key in RATE_KEYS) and "held_at" not in entry
     with suppress(*[InputError] * spare):
-        clock = sources.clock and read_column(sheet, entry, sources.clock, stress_unit)
+        clock = read_column(sheet, entry, sources.clock, stress_unit) if sources.clock else None
     trace = Trace(sheet, deformation, load, clock).noting(*_omissions(sheet))
     used = {each.number for x in everyone for each in (x.deformation, x.load, x.clock) if each}
     unused = [n for n in time_columns(sheet) if n not in used]
@@ -132,7 +132,9 @@ def _unpadded(sheet: Sheet, columns: list[int]) -> Sheet:
 
 def _omissions(sheet: Sheet) -> Iterator[str]:
     rows = sorted(sheet.left_out)
-    named = [f"{row.line} ('{next(filter(None, row.cells)):.20}')" for row in rows[:4]]
+    named = [
+        f"{row.line} ('{statistic(row) or next(filter(None, row.cells)):.20}')" for row in rows[:4]
+    ]
     if len(rows) > len(named):
         named.append(f"{len(rows) - len(named)} more")
     if named:

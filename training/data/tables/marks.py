@@ -60,7 +60,7 @@ def find_marks(sheet: Sheet, beside: bool) -> Marks:
     step, test = np.zeros((2, len(sheet)), bool)
     blocks = np.searchsorted(starts, lines, side="right") - 1
     titles = {0: _title(sheet.headings[starts[blocks[0]]])}
-    for row in np.flatnonzero(np.diff(blocks)) + 1:
+    for row in (np.flatnonzero(np.diff(blocks)) + 1).tolist():
         heading = sheet.headings[starts[blocks[row]]]
         titles[row] = _title(heading)
         (step if _STEP.search(plain(heading)) else test)[row] = True

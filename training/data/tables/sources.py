@@ -8,8 +8,8 @@ from umat.schema import Section
 from umat.sheets import Sheet
 from umat.sheets.labels import plain
 
-from .advice import Question, extended
-from .clocks import find_clocks
+from ..advice import Question, extended
+from .clocks import RATE_KEYS, find_clocks
 from .columns import Source
 from .naming import named_columns, unclear_columns
 from .quantities import DEFORMATIONS, LOADS, is_serial, means, tag_of
@@ -49,7 +49,7 @@ def find_sources(sheet: Sheet, entry: Section) -> list[Sources]:
         places = _namesakes(sheet, deformations[0])
         loads = [loads[places.index(x.number)] for x in deformations if x.number in places]
     clocks = named_columns(sheet, entry, ["time"]) or find_clocks(sheet, len(loads))
-    if any(key in entry for key in ("rate", "true_rate")) and len(clocks) not in (1, len(loads)):
+    if any(key in entry for key in RATE_KEYS) and len(clocks) not in (1, len(loads)):
         clocks = []
     return [
         Sources(

@@ -8,8 +8,8 @@ import numpy as np
 from umat.arrays import Array
 from umat.schema import Section
 
+from ..curve import Curve, Cut, Record
 from .breaks import find_break
-from .curve import Curve, Cut, Record
 from .gaps import find_gaps, recovery
 from .slack import find_slack
 

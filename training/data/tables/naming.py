@@ -12,7 +12,7 @@ from umat.sheets import Sheet, read_sheets
 from umat.sheets.labels import SECONDS, plain
 from umat.sheets.numerals import is_numeral
 
-from .advice import Question, extended
+from ..advice import Question, extended
 from .columns import Source
 from .quantities import BARE, DEFORMATIONS, LOADS, UNITS, is_known
 

@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter
 
 from umat.arrays import Array
 
-from .timing import noise, steady
+from ..timing import noise, steady
 
 SHORTEST = 0.015  # of the travel, which the crosshead must cover without load
 BAND = 0.003  # of the peak load: the least that counts as a load, where there is no noise
@@ -121,8 +121,8 @@ def _gap(
     found = Touch(np.inf, lost.travel)
     if stop < len(time):
         found = touch(rows[stop:], rows[start:stop][::-1])
-    start, stop = np.searchsorted(time, lost.time, "right"), np.searchsorted(time, found.time)
-    return Gap(int(start), int(stop), floor, speed, lost, found)
+    first, last = np.searchsorted(time, lost.time, "right"), np.searchsorted(time, found.time)
+    return Gap(int(first), int(last), floor, speed, lost, found)
 
 
 def recovery(gap: Gap, time: Array, travel: Array) -> Array:

@@ -1,0 +1,1 @@
+"""From the tables of a test file to the columns of each specimen in it."""
