@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from umat.errors import InputError
@@ -62,7 +63,9 @@ def _show(study: Study) -> None:
         if curve.record:
             undoing = f"to fit these rows as recorded, write {curve.record.undoing}"
             print(*(f"    {line}" for line in (*curve.record.sentences, undoing)), sep="\n")
-        speed = "" if curve.relaxed else f", at {curve.rate:.3g} /s for {curve.time[-1]:.4g} s"
+        sudden = np.ptp(curve.stretch) == 0 and curve.time[0] < 1e-6 * curve.time[-1]
+        pace = "reached at once, and held" if sudden else f"at {curve.rate:.3g} /s"
+        speed = "" if curve.relaxed else f", {pace} for {curve.time[-1]:.4g} s"
         print(
             f"    stretch {curve.stretch.min():.4g} to {curve.stretch.max():.4g}, nominal stress "
             f"{curve.stress.min():.4g} to {curve.stress.max():.4g} {study.stress_unit}{speed}"

@@ -105,9 +105,8 @@ def _sums_up(last: Row, data: list[Row], columns: Pattern, means: bool) -> bool:
         if min(abs(value - mean), abs(value / len(data) - mean)) > doubt and len(data) > 1000:
             return False
         above = _column(data, n, mark)
-        if not np.isclose(
-            value, [above.sum(), above.mean()][: 1 + means], rtol=ROUNDING, atol=0
-        ).any():
+        expected = [above.sum(), above.mean()] if means else [above.sum()]
+        if not np.isclose(value, expected, rtol=ROUNDING, atol=0).any():
             return False
         varied += value != 0
     return varied >= min(2, len(filled)) > 0

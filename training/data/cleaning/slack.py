@@ -1,8 +1,8 @@
 """Slack and a toe: travel at the start of a test that does not yet strain the specimen.
 
-Two laws are fitted to the start of the first loading. One rises smoothly from the first row, and
-can be as J-shaped as a power or an exponential. The other rests, turns through a short toe, and
-then rises. Slack is found only where the second is far better, and its toe is a true corner.
+Laws of two kinds are fitted to the start of the first loading. Some rise smoothly from the first
+row, and can be as J-shaped as a power or an exponential. The other rests, turns through a short
+toe, and then rises. Slack is found only where that one is far better, and its toe is a corner.
 """
 
 from collections.abc import Callable
@@ -24,6 +24,7 @@ MOST_STIFFENING = 1.6  # of the secant modulus, over one more width of the toe
 LARGEST_TARE = 0.15  # of the peak load
 LAG = 0.5  # The load may rise up to the zero by this share of its rise as far again beyond it.
 EVIDENCE = 20.0  # The variances of one point by which slack must lessen the squared error.
+TIE = 2.0  # variances, within which two laws fit equally well
 PRECISION = 1e-3  # of a window's load: no law is trusted to follow a material more closely
 WINDOWS = (1 / 8, 1 / 4, 1 / 2, 1)  # of the travel under load
 BINS = 60
@@ -31,7 +32,6 @@ FEWEST_LOADED = 6  # points in a window
 
 # The limits of a law's parameters: two of its stiffening, and the log of a viscous rise's length.
 _BEND = [(-15.0, 15.0), (-15.0, 15.0), (-5.0, 0.0)]
-_POWER = (0.0, 3.0)
 
 
 @dataclass(frozen=True)
@@ -71,13 +71,25 @@ def find_slack(travel: Array, load: Array, way: float, mode: str) -> Slack | Non
         return None
     windows = [_Window.of(x, y, onset + share * (x[-1] - onset), elastic) for share in WINDOWS]
     found = [each.corner(scatter) for each in windows if each.count_beyond(onset) >= FEWEST_LOADED]
-    best = max(filter(None, found), key=lambda corner: corner.evidence, default=None)
-    if not best or best.zero < least or 2 * (best.end - best.zero) > WIDEST_TOE * x[-1]:
+    best = _likeliest([each for each in found if each])
+    if not best or best.zero < least:
         return None
-    resting = y[x < 0.8 * (2 * best.zero - best.end)]
+    toe = 2 * (best.end - best.zero)
+    resting = y[x < 0.8 * (best.end - toe)]
+    # What bears a load well before its bend may be a soft matrix, whose fibres straighten.
+    bears = resting.size and np.ptp(resting) > 0.01 * y.max() + 6 * scatter
+    if toe > WIDEST_TOE * x[-1] / (2 if bears else 1):
+        return None
     clear = len(resting) > 2 and abs(resting.mean()) > max(2 * resting.std(), 0.002 * y.max())
     tare = float(resting.mean()) if clear else 0.0
     return Slack(path[0] + best.zero, int(rows[np.searchsorted(x, best.end, "right")]), tare)
+
+
+def _likeliest(corners: list[_Corner]) -> _Corner | None:
+    """The middle one of those that are well attested, since one window may be misled."""
+    strongest = max((each.evidence for each in corners), default=0.0)
+    strong = [each for each in corners if each.evidence > strongest / 4]
+    return sorted(strong, key=lambda each: each.zero)[(len(strong) - 1) // 2] if strong else None
 
 
 def _starts_softly(x: Array, y: Array, least: float, scatter: float) -> bool:
@@ -87,7 +99,7 @@ def _starts_softly(x: Array, y: Array, least: float, scatter: float) -> bool:
     ends = np.geomspace(least, x[-1], 24)
     near, far = np.interp([ends / 2.5, ends], x, work)
     doubt = scatter * ends / np.sqrt(first)
-    return bool(np.any((far > 3 * doubt) & (2.5**2 * near + doubt < 0.6 * far)))
+    return bool(np.any((far > 3 * doubt) & (2.5**2 * near + doubt < 0.7 * far)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +126,7 @@ class _Window:
 
     def corner(self, scatter: float) -> _Corner | None:
         x, y = self.x, self.y
-        starts = [[power, 0, 0, -2.0] for power in (0.1, 1.5)]
-        rival, _ = _fitted(lambda p: self._misses(x, p[1:], p[0]), starts, [_POWER, *_BEND])
+        rival = self._smooth_error()
         floor = len(x) * PRECISION**2
         if rival < 1.3 * floor + np.sum((scatter / self.height) ** 2 / self.rows):
             return None  # The smooth law leaves nothing to explain.
@@ -131,7 +142,18 @@ class _Window:
         )
         if not (sharp and lags) or evidence < EVIDENCE * (1 + 8 / max(freedom, 1)):
             return None
+        # A power times an exponential can mimic a faint corner, but must not beat it.
+        starts = [[power, 0, 0, -2.0] for power in (0.1, 1.5)]
+        supple, _ = _fitted(lambda p: self._misses(x, p[1:], p[0]), starts, [(0.0, 3.0), *_BEND])
+        if (supple / (error + 1e-12) - 1) * freedom < -TIE:
+            return None
         return _Corner(self.length * zero, self.length * (zero + half), evidence)
+
+    def _smooth_error(self) -> float:
+        """The least squared error of a rubber, or of a line and a power, from the first row on."""
+        rubber = _fitted(lambda p: self._misses(self.x, p), [[0, 0, -2.0], [2, 0, -3.5]], _BEND)
+        power = _fitted(lambda p: self._blend([self.x, self.x ** p[0]]), [[2.5]], [(1.0, 9.0)])
+        return min(rubber[0], power[0])
 
     def _fitted_corner(self) -> tuple[float, Array]:
         """The error, then the zero, the toe's half width as a share of it, and the bend."""
@@ -156,6 +178,10 @@ class _Window:
         growth = strain**power * np.exp(strain * (bend[0] + bend[1] * strain))
         terms = [self.elastic(strain * self.length) * growth]
         terms += [-np.expm1(-strain / np.exp(each)) for each in bend[2:]]
+        return self._blend(terms)
+
+    def _blend(self, terms: list[Array]) -> Array:
+        """The misses of the best sum of these terms, none negative, and a constant."""
         basis = np.transpose([(term - term.mean()) / (term.max() + 1e-300) for term in terms])
         return basis @ nnls(basis, self.y)[0] - self.y
 
