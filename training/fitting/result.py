@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from umat.arrays import Array
 from umat.materials.material import Material
+from umat.point import MODES
 
+from ..data.curve import Curve
 from ..data.study import Study
 from ..data.timing import turning_points
+from .laplace import Laplace
+from .next_test import NextTest, next_tests
 from .objective import Objective
 from .prediction import Prediction
 from .settings import Settings
+from .weights import Kind
 
 POOR = 0.1  # The mean RMSE/range above which a fit has gone badly.
 NEAR_LOCKING = 0.9
@@ -30,6 +36,7 @@ class Fit:
     interrupted: bool
     _objective: Objective = field(repr=False)
     _weights: Array = field(repr=False)
+    _laplace: Laplace | None = field(default=None, repr=False)
 
     @property
     def nrmse(self) -> float:
@@ -39,6 +46,29 @@ class Fit:
     @property
     def poor(self) -> bool:
         return self.nrmse > POOR
+
+    @property
+    def scatter(self) -> dict[str, float]:
+        """The standard deviation of the stiffness between batches, and between specimens of one."""
+        kinds = {"batches": Kind.BATCH_STIFFNESS, "specimens": Kind.SPECIMEN_STIFFNESS}
+        laplace = self._laplace
+        found = {name: round(laplace.scatter(kinds[name]), 4) for name in kinds} if laplace else {}
+        return {name: value for name, value in found.items() if value}
+
+    def bands(self, simulations: Sequence[Prediction]) -> list[tuple[Array, Array]] | None:
+        """The low and high stress by row, about its response to any curves; None without a band."""
+        if not (self._laplace and (uncertainty := self.material.uncertainty)):
+            return None
+        offsets = self._laplace.offsets([each.curve for each in simulations])
+        return [
+            uncertainty.band(each.stress, each.stress + own, _squares(each.curve))
+            for each, own in zip(simulations, offsets)
+        ]
+
+    @cached_property
+    def next_tests(self) -> list[NextTest]:
+        """The test in each mode that would narrow the band most, the best of all first."""
+        return next_tests(self.material, self.study, self._laplace) if self._laplace else []
 
     @property
     def warnings(self) -> list[str]:
@@ -85,3 +115,7 @@ class Fit:
             yield f"all curves are in {tested}, so {other} is not validated"
         if len(study.groups("material")) == 2:
             yield "there are only two compositions, so the response between them is assumed"
+
+
+def _squares(curve: Curve) -> Array:
+    return curve.stretch[:, None] ** (2 * np.array(MODES[curve.mode]))
