@@ -110,7 +110,8 @@ def hertz(cells: int, cell: str) -> float:
 def platens(material: Material, P: float, rate: float, cell: str) -> float:
     """The largest error in a cylinder's stress on the way to 67 %, over the range of the stress."""
     times = np.linspace(0, 0.67 / rate, 21)
-    specimen = Simulation(cylinder(5, 10, 5, cell, SELF), material, P)
+    # Beyond about 55 % a real specimen would squirt out sideways, which the 1D reduction cannot.
+    specimen = Simulation(cylinder(5, 10, 5, cell, SELF), material, P, buckling=False)
     specimen.contact("lower", "bottom", Plane((0, 0, 0), "z"))
     upper, travel = Plane((0, 0, 10), (0, 0, -1)), History([0, times[-1]], [0, -6.7])
     specimen.contact("upper", "top", upper, z=travel)

@@ -113,7 +113,7 @@ def test_fewer_frames_still_include_the_last(run, tmp_path):
 
 def test_a_failed_solve_leaves_its_results_so_far(run, tmp_path):
     crushed = {"time = [0, 1], values = [0, 0.4]": "time = [0, 1, 1.1], values = [0, 0.1, -5]"}
-    with pytest.raises(SolveError, match=r"beyond time 1\.0"):
+    with pytest.raises(SolveError, match=r"no step succeeds beyond time 1\b"):
         run({**crushed, "end = 2,": "end = 2, smallest_step = 0.02,"}, "[output]")
     assert read_csv(tmp_path / "out" / "history.csv")["time"].tolist() == [0, 0.5, 1]
     assert [grid.GetNumberOfCells() for _, grid in series(tmp_path / "out")] == [12] * 3

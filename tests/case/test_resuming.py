@@ -180,8 +180,9 @@ def frozen(tmp_path):
 def test_a_checkpoint_of_format_1_resumes(frozen, run, capsys):
     found = run_case(*frozen, resume=True)
     assert "Resuming at time 1" in capsys.readouterr().out
-    # A later release may choose other steps, so this is to the accuracy of the stepping.
-    assert found["right.force_x"] == pytest.approx(run()["right.force_x"], rel=5e-3)
+    # It keeps its element. Its steps may be others, so this is to the accuracy of the stepping.
+    fresh = run(extra="[solver]\nstabilise = false")
+    assert found["right.force_x"] == pytest.approx(fresh["right.force_x"], rel=5e-3)
 
 
 @pytest.mark.parametrize("pattern", ["run.npz", "0*.npz"])

@@ -143,7 +143,7 @@ def test_platens_close_a_gap_and_let_go_again():
     released = specimen.run([60])
     assert released["upper.force_z"] == 0
     assert abs(released["lower.force_z"]) < 1e-6
-    assert np.hypot(released["centre.ux"], released["centre.uy"]) < 0.05
+    assert np.hypot(released["centre.ux"], released["centre.uy"]) < 0.005
 
 
 def test_a_failed_step_changes_no_state():

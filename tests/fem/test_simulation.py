@@ -163,7 +163,9 @@ def test_steps_that_fail_change_no_state():
 
 
 def test_a_failed_step_is_cut_back():
-    simulation = rollers(umat.Material(NeoHookean(c=0.5)), stepping=Stepping(np.inf))
+    simulation = rollers(
+        umat.Material(NeoHookean(c=0.5)), stepping=Stepping(np.inf), buckling=False
+    )
     simulation.force("top", z=History([0, 1], [0, -10]))
     simulation.probe("corner", (1, 1, 1))
     stretch = 1 + simulation.run([1])["corner.uz"][0]

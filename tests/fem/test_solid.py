@@ -95,7 +95,9 @@ def test_the_script_on_three_ranks_agrees_with_the_ready_solver_on_one():
     result = python(own_script.__file__, VERIFICATION, ranks=3)
     assert result.returncode == 0, result.stderr
     mesh = dolfinx.mesh.create_unit_cube(MPI.COMM_SELF, 2, 2, 2)
-    simulation = Simulation(mesh, VERIFICATION, graded, stepping=umat.fem.Stepping(np.inf))
+    simulation = Simulation(
+        mesh, VERIFICATION, graded, stepping=umat.fem.Stepping(np.inf), stabilise=False
+    )
     for axis in range(3):
         simulation.symmetry(lambda x, axis=axis: x[axis] < 1e-9)
     simulation.traction(lambda x: x[0] > 1 - 1e-9, x=umat.History([0, 2], [0, 0.4]))

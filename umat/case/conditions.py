@@ -1,9 +1,9 @@
 """The supports, loads, tools and probes of a case."""
 
+from itertools import chain
 from typing import Any
 
 from .. import fem
-from ..history import History
 from ..schema import Section
 from ..units import LENGTH
 from .amounts import ANGLES, FORCES, STRESSES, WEIGHTS, read_amount, read_vector
@@ -20,7 +20,6 @@ _TOOLS = {
 
 def apply_loads(case: Section, simulation: fem.Simulation) -> str:
     """Also gives the start of the column that best shows how the part responds."""
-    driven: list[str] = []
     held: dict[str, set[str]] = {}
     for section in case.sections("boundary"):
         section.allow("on", *_SUPPORTS, *_LOADS)
@@ -30,11 +29,11 @@ def apply_loads(case: Section, simulation: fem.Simulation) -> str:
         if len(section.entries) == 1:
             raise section.error(f"give at least one of {', '.join(_SUPPORTS + _LOADS)}")
         with section.blamed():
-            driven += _support(section, on, simulation, held.setdefault(on, set()))
+            _support(section, on, simulation, held.setdefault(on, set()))
             _load(section, on, simulation)
     for section in case.sections("contact"):
         with section.blamed():
-            driven += _contact(section, simulation)
+            _contact(section, simulation)
     for section in case.sections("pin"):
         section.allow("name", "at", "displacement")
         at = section.numbers("at", length=3)
@@ -47,23 +46,24 @@ def apply_loads(case: Section, simulation: fem.Simulation) -> str:
         name = _label(section.allow("name", "at"))
         with section.blamed():
             simulation.probe(name, section.numbers("at", length=3))
-        driven.append(f"{name}.u")
-    return driven[0] if driven else ""
+    model = simulation.model
+    # Of a force that is given there is nothing to learn, so its probe is shown instead.
+    moved: list[Any] = [*model.supports.all, *(load for load in model.loads if load.follows)]
+    columns = [*chain(*(each.driven for each in moved)), *(f"{p.name}.u" for p in model.probes)]
+    return columns[0] if columns else ""
 
 
-def _support(section: Section, on: str, simulation: fem.Simulation, held: set[str]) -> list[str]:
+def _support(section: Section, on: str, simulation: fem.Simulation, held: set[str]) -> None:
     def hold(axes: Any) -> None:
         if twice := held & set(axes):
             raise section.error(f"'{on}' is held or moved twice along {min(twice)}")
         held.update(axes)
 
-    driven = []
     if section.flag("symmetry", False):
         simulation.symmetry(on)
     if "displacement" in section:
         hold(amounts := read_vector(section.section("displacement"), LENGTH))
         simulation.displace(on, **amounts)
-        driven += [f"{on}.force_{axis}" for axis in _moving(amounts)]
     if "rotation" in section:
         hold("xyz")
         turn = section.section("rotation").allow("axis", "angle", "origin")
@@ -72,8 +72,6 @@ def _support(section: Section, on: str, simulation: fem.Simulation, held: set[st
             turn.numbers("origin", [0] * 3, length=3),
         )
         simulation.rotate(on, _axis(turn, "axis"), angle, origin)
-        driven += [f"{on}.moment_"] if angle else []
-    return driven
 
 
 def _load(section: Section, on: str, simulation: fem.Simulation) -> None:
@@ -85,7 +83,7 @@ def _load(section: Section, on: str, simulation: fem.Simulation) -> None:
         simulation.force(on, **read_vector(section.section("force"), FORCES))
 
 
-def _contact(section: Section, simulation: fem.Simulation) -> list[str]:
+def _contact(section: Section, simulation: fem.Simulation) -> None:
     section.allow("name", "on", "friction", "displacement", *_TOOLS)
     kinds = [kind for kind in _TOOLS if kind in section]
     if len(kinds) != 1:
@@ -103,7 +101,6 @@ def _contact(section: Section, simulation: fem.Simulation) -> list[str]:
     name, on = _label(section), section.entries.get("on")
     on = [*map(str, on)] if isinstance(on, list) else read_name(section, "on")
     simulation.contact(name, on, tool, section.number("friction", 0.0), **motion)
-    return [f"{name}.force_{axis}" for axis in _moving(motion)]
 
 
 def _label(section: Section) -> str:
@@ -116,7 +113,3 @@ def _axis(section: Section, key: str) -> list[float]:
     if isinstance(section.entries.get(key), str):
         return [float(axis == section.choice(key, ("x", "y", "z"))) for axis in "xyz"]
     return section.numbers(key, length=3)
-
-
-def _moving(amounts: dict[str, float | History]) -> list[str]:
-    return [axis for axis, amount in amounts.items() if amount]

@@ -12,7 +12,7 @@ from ..arrays import Array, Indices
 from ..errors import InputError, RangeWarning, StabilityWarning, unknown
 from ..history import Amount, History, as_history
 from ..parts.part import Part, Selection
-from .backend.forms import nodal_shares, surface
+from .backend.forms import lies_within, nodal_shares, surface
 from .backend.threads import thread_limit
 from .contact.law import ContactLaw
 from .contact.rigid import Contact
@@ -159,7 +159,8 @@ class Simulation:
     def pressure(self, on: Selection, amount: Amount) -> None:
         """Push on a boundary, along its normal as it deforms."""
         label = f"{on}.pressure" if isinstance(on, str) else "pressure"
-        self._add(Pressure(self.u, self.part.facets(on), as_history(amount), label))
+        facets = self._outside(on, "a pressure there has no side to push from. Give a traction")
+        self._add(Pressure(self.u, facets, as_history(amount), label))
 
     def traction(
         self, on: Selection, x: Component = None, y: Component = None, z: Component = None
@@ -207,9 +208,8 @@ class Simulation:
         boundaries: Sequence[Any] = on if isinstance(on, list | tuple) else [on]
         if not boundaries:
             raise InputError(f"the tool '{name}' needs a boundary to touch")
-        touching = ContactSurface(
-            self.u, self.model.points, np.concatenate(list(map(self.part.facets, boundaries)))
-        )
+        facets = [self._outside(each, "a tool can touch only the outside") for each in boundaries]
+        touching = ContactSurface(self.u, self.model.points, np.concatenate(facets))
         motion = _components(x or 0.0, y, z)
         self._add(Contact(name, touching, ContactLaw(tool, touching, friction), motion))
 
@@ -302,6 +302,13 @@ class Simulation:
 
     def _nodes(self, on: Selection) -> Indices:
         return self.model.supports.nodes_on(self.part.facets(on))
+
+    def _outside(self, on: Selection, reason: str) -> Indices:
+        facets = self.part.facets(on)
+        if lies_within(self.part.mesh, facets):
+            name = f" '{on}'" if isinstance(on, str) else ""
+            raise InputError(f"the boundary{name} has facets within the part, and {reason}")
+        return facets
 
     def _areas(self, on: Selection) -> np.ndarray:
         return nodal_shares(self.u.function_space, surface(self.part.mesh, self.part.facets(on)))

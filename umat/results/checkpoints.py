@@ -45,7 +45,7 @@ class Results:
 
 class Checkpoints:
     def __init__(self, folder: Folder, model: Model, identity: Identity) -> None:
-        mesh, self._points = model.part.mesh, model.points
+        mesh, self._model = model.part.mesh, model
         self._folder, self._comm, self._identity = folder, mesh.comm, identity
         self._cells = mesh.topology.original_cell_index[: mesh.topology.index_map(3).size_local]
         self._number = 0
@@ -105,11 +105,17 @@ class Checkpoints:
             cells = self._own_rows(index["pieces"], index["widths"])
             if index["format"] == 1:
                 cells |= self._named_state(cells.pop("material"))
+                index["shared"]["stabilise"] = self._old_penalty()
         return Snapshot(cells, index["shared"]), results
+
+    def _old_penalty(self) -> bool:
+        """A run of format 1 keeps its element, since another would put a kink in its curves."""
+        contact = not all(load.smooth for load in self._model.loads)
+        return contact if self._model.stabilise is None else self._model.stabilise
 
     def _named_state(self, saved: Array) -> dict[str, Array]:
         """Format 1 has one row for each point: C, then each branch's Cv, then their dissipation."""
-        points = self._points
+        points = self._model.points
         cells, per_cell = points.rule.shape
         most = max(len(group.material.branches) for group in points.groups)
         if saved.shape[1] != per_cell * (6 + 7 * most):

@@ -15,9 +15,11 @@ from typing import Any
 
 from mpi4py import MPI
 
+import basix
 import dolfinx.jit
 import ffcx.naming
 import ffcx.options
+import numpy as np
 import ufl
 
 from ...arrays import Array, Indices
@@ -62,9 +64,27 @@ def _cached(comm: MPI.Comm, source: Any) -> Iterator[dict[str, Any]]:
 
 
 def surface(mesh: dolfinx.mesh.Mesh, facets: Indices) -> ufl.Measure:
+    """Each facet counts once, from one of its sides. Tags would drop those within the mesh."""
+    topology = mesh.topology
+    topology.create_connectivity(2, 3)
+    topology.create_connectivity(3, 2)
+    owned, beside = facets[facets < topology.index_map(2).size_local], topology.connectivity(2, 3)
+    cells = beside.array[beside.offsets[owned]]
+    sides = topology.connectivity(3, 2).array.reshape(-1, sides_of_a_cell(mesh))[cells]
+    pairs = np.c_[cells, np.nonzero(sides == owned[:, None])[1]].astype(np.int32)
+    return ufl.Measure("ds", mesh, 1, {"quadrature_degree": SURFACE_DEGREE}, [(1, pairs.ravel())])
+
+
+def sides_of_a_cell(mesh: dolfinx.mesh.Mesh) -> int:
+    return len(basix.topology(mesh.basix_cell())[2])
+
+
+def lies_within(mesh: dolfinx.mesh.Mesh, facets: Indices) -> bool:
+    """Whether any of the facets has a cell on both of its sides. Collective."""
     mesh.topology.create_connectivity(2, 3)
-    tags = dolfinx.mesh.meshtags(mesh, 2, facets, 1)
-    return ufl.Measure("ds", mesh, 1, {"quadrature_degree": SURFACE_DEGREE}, tags)
+    owned = facets[facets < mesh.topology.index_map(2).size_local]
+    inner = np.setdiff1d(owned, dolfinx.mesh.exterior_facet_indices(mesh.topology))
+    return bool(mesh.comm.allreduce(len(inner)))
 
 
 def nodal_shares(V: dolfinx.fem.FunctionSpace, measure: ufl.Measure) -> Array:

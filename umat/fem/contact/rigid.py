@@ -6,7 +6,7 @@ from petsc4py import PETSc
 from ...arrays import Array
 from ...errors import InputError
 from ...history import History
-from ..loads.base import Instant, Load, resultants
+from ..loads.base import Instant, Load, driven_forces, resultants
 from ..quadrature.material import PointError
 from .law import ContactLaw, Tangent, Touch
 from .surface import ContactSurface
@@ -28,7 +28,7 @@ class Contact(Load):
         self.tool, self.friction = law.tool, law.friction
         self._motion, self._shift = motion, np.zeros(3)
         self.histories, self.symmetric = list(motion.values()), not law.friction
-        self.axes = list(motion)
+        self.axes, self.driven = list(motion), driven_forces(name, motion)
         noise = 1e-15 * np.linalg.norm(surface.X, axis=1) * law.penalty * surface.areas
         self.rounding = np.sqrt(surface.comm.allreduce(noise @ noise))
         self._tethered, self._boost = False, BOOST
@@ -51,7 +51,10 @@ class Contact(Load):
     def add_forces(self, forces: Array) -> None:
         now = self._touch()
         self._check_path(now)
-        self._surface.add_forces(forces, self._law.tractions(now))
+        tractions = self._law.tractions(now)
+        if self._loose:
+            tractions -= self._recall(now)
+        self._surface.add_forces(forces, tractions)
 
     def add_stiffness(self, matrix: PETSc.Mat) -> None:
         self._check_resolved()
@@ -62,7 +65,7 @@ class Contact(Load):
         if self._tethered and not self._presses(forecast[0]):
             tether *= self._boost
             self._boost = max(self._boost / 3, 1.0)
-        if self.slack or self._boost < BOOST:
+        if self._loose:
             tether += self._law.landing(now, forecast[0])  # or friction would kick it sideways
         self._surface.add_stiffness(matrix, self._tangent.springs + tether)
 
@@ -78,7 +81,7 @@ class Contact(Load):
         return [(places, np.broadcast_to(along, places.shape)) for along in directions]
 
     def tether(self) -> None:
-        """By faint springs in the tangent alone, so that iterations leave a loose body in place."""
+        """By faint springs. They are in the tangent alone, except against a loose body's drift."""
         self._tethered = True
         self._keep(self._anchors)
 
@@ -98,6 +101,26 @@ class Contact(Load):
         self.begin(instant)
         self._law.firmness = self._surface.least(saved["firmness"])
         self._keep(self._surface.from_cells(saved["anchors"]) if self.friction else self._anchors)
+
+    @property
+    def _loose(self) -> bool:
+        """Whether the tool had let go before this step, or has in any of its iterations."""
+        return self.slack or self._boost < BOOST
+
+    def _recall(self, now: Touch) -> Array:
+        """The tether's pull against a rigid slide or turn on the tool, which ends up as zero."""
+        surface, (gap, normal, _) = self._surface, self._kept.distance
+        springs = self._tether * (gap < GRAZE * surface.width)
+        weights, total = springs * surface.areas, surface.comm.allreduce
+        if not (weight := total(weights.sum())):
+            return np.zeros_like(normal)
+        moved, arms = now.places - self._kept.places, self._kept.places
+        slide, centre = (total(weights @ each) / weight for each in (moved, arms))
+        turns = np.cross(np.eye(3)[:, None], arms - centre)  # about each axis, at each point
+        inertia = total(np.einsum("p,api,bpi->ab", weights, turns, turns))
+        turn = np.linalg.pinv(inertia) @ total(np.einsum("p,api,pi->a", weights, turns, moved))
+        sideways = slide - (normal @ slide)[:, None] * normal
+        return springs[:, None] * (sideways + np.tensordot(turn, turns, 1))
 
     def _touch(self) -> Touch:
         return self._law.touch(self._surface.places() - self._shift, self._anchors)

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from ...arrays import Array, Indices
-from ...errors import InputError
-from ..backend.forms import SURFACE_DEGREE
+from ..backend.forms import SURFACE_DEGREE, sides_of_a_cell
 from ..quadrature.material import MaterialPoints
 
 
@@ -98,12 +97,7 @@ def _cells_and_sides(
     """Each facet's cell and its number there; and how many cells and sides there are."""
     topology = mesh.topology
     topology.create_connectivity(3, 2)
-    topology.create_connectivity(2, 3)
-    owned = facets[facets < topology.index_map(2).size_local]
-    inner = np.setdiff1d(owned, dolfinx.mesh.exterior_facet_indices(topology))
-    if mesh.comm.allreduce(len(inner)):
-        raise InputError("a tool can touch only the outside of the part, not a surface within it")
-    shape = topology.index_map(3).size_local, len(basix.topology(mesh.basix_cell())[2])
+    shape = topology.index_map(3).size_local, sides_of_a_cell(mesh)
     sides = topology.connectivity(3, 2).array.reshape(-1, shape[1])[: shape[0]]
     cells, numbers = np.nonzero(np.isin(sides, facets))
     return cells.astype(np.int32), numbers.astype(np.int32), shape

@@ -63,10 +63,20 @@ class TaylorHood:
             volume=rule.volumes.ravel(),
             compliance=points.merged([1 / (modulus or np.inf) for modulus in moduli]),
             modulus=points.modulus,
-            least_penalty=_least_penalty(points, stabilise),
-            penalty_follows=np.full(points.size, stabilise is None),  # the stresses: 1 or 0
+            least_penalty=np.zeros(points.size),
+            penalty_follows=np.zeros(points.size),  # the stresses: 1 or 0
             drag=np.zeros(points.size),  # a stiffness against any change of F, in the Jacobian
         )
+        self.penalise(stabilise)
+
+    def penalise(self, stabilise: bool | None) -> None:
+        """Choose the penalty on the volume: a stiff one, none, or by default one that adapts."""
+        points, self.stabilise = self.points, stabilise
+        if stabilise is None:
+            least = SOFT_PENALTY * points.merged([group.relaxed_modulus for group in points.groups])
+        else:
+            least = stabilise * STIFF_PENALTY * points.modulus
+        self._sites["least_penalty"], self._sites["penalty_follows"] = least, stabilise is None
 
     def volumetric_energy(self, values: Array, stress: Array) -> Array:
         """At each point, what a finite bulk modulus and the penalty store."""
@@ -134,9 +144,3 @@ class TaylorHood:
 
     def _tested(self, flux: Array) -> Array:
         return flux.reshape(-1, len(self._flat)) @ self._flat
-
-
-def _least_penalty(points: MaterialPoints, stabilise: bool | None) -> Array:
-    if stabilise is None:
-        return SOFT_PENALTY * points.merged([group.relaxed_modulus for group in points.groups])
-    return stabilise * STIFF_PENALTY * points.modulus

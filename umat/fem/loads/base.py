@@ -11,6 +11,8 @@ from petsc4py import PETSc
 from ...arrays import Array
 from ...history import History
 
+AXES = "xyz"
+
 
 class Instant(NamedTuple):
     """A time. Loads that are there at time 0 come on in no time, as `share` goes from 0 to 1."""
@@ -30,6 +32,7 @@ class Load:
 
     histories: Sequence[History] = ()
     axes: Sequence[int] = ()  # along which those act or move it, if it has a direction
+    driven: Sequence[str] = ()  # the columns of its report that show what it is made to do
     follows = False  # whether it depends on u, and so has a stiffness
     symmetric = True  # whether that stiffness is nearly so
     smooth = True  # whether it is free of jumps, which make the residual a poor guide
@@ -75,8 +78,13 @@ class Load:
         self.begin(instant)
 
 
+def driven_forces(name: str, amounts: dict[int, History]) -> list[str]:
+    """The history's columns for the components that are not always zero."""
+    return [f"{name}.force_{AXES[n]}" for n, each in amounts.items() if name and each.values.any()]
+
+
 def resultants(comm: MPI.Comm, name: str, places: Array, forces: Array) -> dict[str, float]:
     """The history's columns for forces at places: their sum, and their moment about the origin."""
     totals = comm.allreduce(np.c_[forces, np.cross(places, forces)].sum(axis=0))
-    columns = (f"{name}.{kind}_{axis}" for kind in ("force", "moment") for axis in "xyz")
+    columns = (f"{name}.{kind}_{axis}" for kind in ("force", "moment") for axis in AXES)
     return dict(zip(columns, totals.tolist()))

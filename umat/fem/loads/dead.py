@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...history import History
-from .base import Instant, Load, resultants
+from .base import Instant, Load, driven_forces, resultants
 
 
 @dataclass(eq=False)
@@ -21,7 +21,7 @@ class DeadLoad(Load):
 
     def __post_init__(self) -> None:
         self.histories, self._vector = list(self.amounts.values()), np.zeros(3)
-        self.axes = list(self.amounts)
+        self.axes, self.driven = list(self.amounts), driven_forces(self.name, self.amounts)
         self._nodes = np.flatnonzero(self.shares)
         self._X = self.u.function_space.tabulate_dof_coordinates()[self._nodes]
 

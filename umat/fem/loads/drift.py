@@ -11,8 +11,8 @@ from ...arrays import Array, Indices
 from ...errors import InputError
 from ...parallel import bounds
 from ..element.taylor_hood import TaylorHood
-from .base import Load
-from .supports import AXES, Supports
+from .base import AXES, Load
+from .supports import Supports
 
 UNRESISTED = 1e-11  # of the total resistance: what rounding leaves against a free motion
 

@@ -10,9 +10,8 @@ from ...arrays import Array, Indices
 from ...errors import InputError
 from ...history import History
 from ...parallel import bounds
-from .base import Instant, resultants
+from .base import AXES, Instant, driven_forces, resultants
 
-AXES = "xyz"
 FLAT = 1e-6  # of a boundary's extent: the coordinates in an STL file are no better
 
 
@@ -25,6 +24,7 @@ class Support:
     components: Sequence[int]
     motion: Callable[[Array, Instant], Array]
     histories: Sequence[History]
+    driven: Sequence[str]  # the columns of the reactions that go with its motion
 
 
 def translation(name: str, nodes: Indices, amounts: dict[int, History]) -> Support:
@@ -32,7 +32,8 @@ def translation(name: str, nodes: Indices, amounts: dict[int, History]) -> Suppo
         shift = [instant.of(amounts[n]) if n in amounts else 0.0 for n in range(3)]
         return np.broadcast_to(shift, X.shape)
 
-    return Support(name, nodes, list(amounts), motion, list(amounts.values()))
+    driven = driven_forces(name, amounts)
+    return Support(name, nodes, list(amounts), motion, list(amounts.values()), driven)
 
 
 def rotation(name: str, nodes: Indices, axis: Array, angle: History, origin: Array) -> Support:
@@ -40,7 +41,8 @@ def rotation(name: str, nodes: Indices, axis: Array, angle: History, origin: Arr
         turned, sideways = instant.of(angle), np.cross(axis, X - origin)
         return np.sin(turned) * sideways + (1 - np.cos(turned)) * np.cross(axis, sideways)
 
-    return Support(name, nodes, range(3), motion, [angle])
+    driven = [f"{name}.moment_{AXES[abs(axis).argmax()]}"] if name and angle.values.any() else []
+    return Support(name, nodes, range(3), motion, [angle], driven)
 
 
 def direction(axis: str | Sequence[float]) -> Array:

@@ -139,9 +139,11 @@ class Buckling:
     def _event(self, kind: str) -> Instability:
         equations, ledger = self._equations, self._state.ledger
         reactions = equations.reactions(self._state.now)
-        loads = {name: value for name, value in reactions.items() if ".force_" in name}
+        loads = {name: reactions[name] for source in equations.sources for name in source.driven}
         for load in equations.loads:
             loads |= load.amounts_at(ledger.instant)
+        # Under weight or a traction alone, the reactions are all that shows the load.
+        loads = loads or {name: value for name, value in reactions.items() if ".force_" in name}
         return Instability(kind, ledger.time, loads)
 
     def _collapse(self, event: Instability, shape: Array | None, cause: str) -> NoStableState:
@@ -150,9 +152,9 @@ class Buckling:
         if not cause:
             return NoStableState(str(event))
         return NoStableState(
-            f"{replace(event, kind='buckling')}, and no stable state was found beyond that: "
-            f"{cause}. If the surface folds there, round the edge. To go on in unstable "
-            "equilibrium, turn the option `buckling` off"
+            f"no step succeeds beyond {event.place}. The next state is unstable, and no stable one "
+            f"was found: {cause}. If the surface folds at a sharp edge, round that. To go on "
+            "in unstable equilibrium, turn the option `buckling` off"
         )
 
     def _record(self, event: Instability, shape: Array | None) -> None:

@@ -18,7 +18,7 @@ from ..element.integrand import PRESSURE, VALUES
 from ..element.taylor_hood import Linearisation, TaylorHood
 from ..element.unknowns import Unknowns
 from ..loads.base import Instant, Load
-from ..loads.supports import Supports
+from ..loads.supports import Support, Supports
 from ..quadrature.material import Trial
 
 UNMOVED = 1e-10  # of a uniform pressure's forces: what rounding leaves on free nodes
@@ -48,6 +48,7 @@ class Equilibrium:
     ) -> None:
         self.element, self.unknowns, self.supports, self.loads = element, unknowns, supports, loads
         self.comm, self.held = unknowns.comm, supports.held
+        self.sources: list[Support | Load] = [*supports.all, *loads]
         self.linearisation: Linearisation
         self._tangent = np.empty((element.points.size, 81))
         self._forces = dolfinx.fem.Function(element.V).x

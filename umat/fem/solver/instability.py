@@ -15,7 +15,7 @@ _TIE = 0.999  # of the largest force: one that is as large, as the two ends of a
 
 @dataclass(frozen=True, eq=False)
 class Instability:
-    """`loads` are the forces and pressures in the last stable state.
+    """`loads` are the forces, moments and pressures that drive it, in the last stable state.
 
     `kind` is "buckling", "creep", "snap" or "collapse". `mode` is the shape in which the part gave
     way, with a largest value of 1. It is None after a resume, and after the first 20.
@@ -28,9 +28,13 @@ class Instability:
     mode: dolfinx.fem.Function | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
+        return _WORDS[self.kind].format(self.place, released=self.released)
+
+    @property
+    def place(self) -> str:
+        """In words, when and under which loads."""
         forces = {name: abs(value) for name, value in self.loads.items() if ".force_" in name}
         largest = [name for name, size in forces.items() if size >= _TIE * max(forces.values())]
         shown = [name for name, value in self.loads.items() if name not in forces and value]
-        loads = [f"{name} = {self.loads[name]:.4g}" for name in shown or largest[-1:]]
-        place = f"time {self.time:.4g}" + (f", with {' and '.join(loads)}" if loads else "")
-        return _WORDS[self.kind].format(place, released=self.released)
+        loads = [f"{name} = {self.loads[name]:.4g}" for name in shown + largest[-1:]]
+        return f"time {self.time:.4g}" + (f", with {' and '.join(loads)}" if loads else "")

@@ -97,6 +97,7 @@ class RunState:
             cells |= {f"load_{n}_{name}": rows for name, rows in load.save().items()}
         shared: dict[str, Any] = {name: float(value) for name, value in asdict(self.ledger).items()}
         shared |= {"past": [time for time, _ in self.past], "peaks": points.peaks().tolist()}
+        shared["stabilise"] = self._equations.element.stabilise
         passed = (each for each in self.instabilities if each.kind != "collapse")
         shared["instabilities"] = [[e.kind, e.time, e.loads, e.released] for e in passed]
         return Snapshot(cells, shared)
@@ -109,6 +110,7 @@ class RunState:
         ]
         self._points.restore(_under("material_", cells), np.array(shared.pop("peaks")))
         self.instabilities = [Instability(*each) for each in shared.pop("instabilities", ())]
+        self._equations.element.penalise(shared.pop("stabilise"))
         self.ledger = Ledger(**shared)
         self._unknowns.adopt(self.past[0][1])
         for n, load in enumerate(self._equations.loads):

@@ -7,8 +7,7 @@ import numpy as np
 
 from ...errors import SolveError
 from ..backend.petsc import OutOfMemory
-from ..loads.base import Instant, Load
-from ..loads.supports import Support
+from ..loads.base import Instant
 from . import step_size
 from .buckling import Buckling, NoStableState
 from .equilibrium import Equilibrium, Iterate
@@ -53,8 +52,7 @@ class TimeLoop:
         self.equations, self.newton, self.state = equations, newton, RunState(equations)
         self._stepping, self._statistics, self._watching = stepping, statistics, buckling
         self._points = equations.element.points
-        sources: list[Support | Load] = [*equations.supports.all, *equations.loads]
-        self._histories = [history for source in sources for history in source.histories]
+        self._histories = [history for source in equations.sources for history in source.histories]
         self._negligible = step_size.NEGLIGIBLE * self._points.rule.integral(self._points.modulus)
         self._stability = Stability(equations, newton, statistics)
         self._lookout = Lookout(equations, self._stability)
