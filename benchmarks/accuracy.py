@@ -1,10 +1,11 @@
-"""Refinement studies of loads and contact: python benchmarks/accuracy.py [STUDY ...]"""
+"""Refinement studies of the ready solver: python benchmarks/accuracy.py [STUDY ...]"""
 
 import sys
 from collections.abc import Callable, Iterator
 from itertools import product
 
 import accuracy_problems as problems
+import buckling_problems as unstable
 
 from umat import load_material
 
@@ -45,7 +46,36 @@ def bonded() -> Rows:
         yield f"{cell}, {cells} along the radius: force, pressure", *problems.bonded(cells, cell)
 
 
+def plate() -> Rows:
+    for cell, cells in product(CELLS, (8, 16, 32)):
+        yield f"{cell}, {cells} along half an edge", problems.plate(cells, cell)
+
+
+def squeezed() -> Rows:
+    for cell, cells in product(CELLS, [(2, 2), (4, 4), (6, 6), (8, 8), (2, 8), (8, 2)]):
+        yield f"{cell}, {cells}: force over modulus and area", problems.squeezed(cells, cell)
+
+
+def wrinkling() -> Rows:
+    for cell, cells in product(CELLS, [(8, 4), (16, 2), (16, 8)]):
+        yield f"{cell}, {cells}: onset, unevenness", *unstable.wrinkling(cells, cell)
+
+
+def buckling() -> Rows:
+    for cell, cells in [("hexahedron", 1), ("tetrahedron", 2)]:
+        yield f"{cell}, column: load, sway", *unstable.elastica(cells, cell)
+        yield f"{cell}, under a platen", unstable.under_a_platen(cells, cell)
+        yield f"{cell}, creep", unstable.creeping(cells, cell)
+        yield f"{cell}, tube", unstable.tube(cells, cell)
+        for rise in (1.5, 4):
+            yield f"{cell}, arch of rise {rise}: load, balance", *unstable.arch(cells, cell, rise)
+        yield f"{cell}, bursting", unstable.bursting(cells, cell)
+        yield f"{cell}, ballooning: load, energy", *unstable.ballooning(cells, cell)
+    yield "hexahedron, snap-back: load, balance", *unstable.snap_back(1)
+
+
 STUDIES: list[Callable[[], Rows]] = [sphere, hertz, platens, sliding, bending, bonded]
+STUDIES += [plate, squeezed, wrinkling, buckling]
 
 if __name__ == "__main__":
     for study in STUDIES:

@@ -163,3 +163,28 @@ def bonded(cells: int, cell: str) -> tuple[float, float]:
     paraboloid = 3 * strain * (radius**2 - x**2 - y**2 - 2 * z * (1 - z))
     misfit = (disc.p.x.array - paraboloid)[np.hypot(x, y) < 0.7 * radius]
     return force / exact - 1, float(np.ptp(misfit) / 2 / paraboloid.max())
+
+
+def squeezed(cells: tuple[int, int], cell: str) -> float:
+    """The force, over modulus and area, that squeezes a bonded cube by 40 %. It has no closed form.
+
+    `cells` are those across a half and along the half height of the eighth that is modelled.
+    """
+    eighth = Simulation(box((1, 1, 1), (cells[0], cells[0], cells[1]), cell, SELF), RUBBER)
+    for face in ("left", "front", "bottom"):
+        eighth.symmetry(face)
+    eighth.displace("top", x=0, y=0, z=History([0, 1], [0, -0.4]))
+    eighth.advance(1)
+    return -eighth.report()["top.force_z"]
+
+
+def plate(cells: int, cell: str) -> float:
+    """The error in the sag of a clamped square plate, 64 times as wide as thick, in one layer."""
+    width, load = 64.0, 1e-9
+    quarter = Simulation(box((width / 2, width / 2, 1), (cells, cells, 1), cell, SELF), RUBBER)
+    for plane, edge in (("left", "right"), ("front", "back")):
+        quarter.symmetry(plane)
+        quarter.displace(edge, x=0, y=0, z=0)
+    quarter.pressure("bottom", load)
+    quarter.probe("centre", (0, 0, 0.5))
+    return quarter.run([0])["centre.uz"][0] / (0.00126532 * load * width**4 / (4 / 12)) - 1

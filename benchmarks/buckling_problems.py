@@ -64,7 +64,7 @@ def elastica(cells: int, cell: str, solver: str = "auto") -> tuple[float, float]
     loaded.advance(1)
     m = brentq(lambda m: (2 * ellipk(m) / np.pi) ** 2 - 1.5, 0, 0.99)
     exact = 2 * LENGTH * np.sqrt(m) / ellipk(m)
-    [event] = loaded.instabilities
+    [event] = [event for event in loaded.instabilities if event.kind == "buckling"]
     return -event.loads["top.force_z"] / EULER - 1, sway(loaded.report()) / exact - 1
 
 
@@ -123,7 +123,7 @@ def _greatest_load(rise: float, shares: np.ndarray, most_thrust: float) -> float
         # The thrust shortens the arch by as much as its new shape does.
         constant = k**2 @ (free**2 - start**2) + 4 * thrust / PLATE
         roots = np.roots([k**2 @ by_load**2, 2 * k**2 @ (free * by_load), constant])
-        loads += [root.real for root in roots if not root.imag]
+        loads += [q.real for q in roots if not q.imag and free[0] + q.real * by_load[0] > 0]
     return max(loads)
 
 
@@ -150,9 +150,9 @@ def snap_back(cells: int) -> tuple[float, float]:
 
     The errors in the force at which it does, and in the energy balance.
     """
-    rise, cord, across = 3.0, 40.0, 15 * cells
+    rise, cord, across = 3.0, 400.0, 15 * cells
     x = np.r_[np.linspace(0, SPAN / 2 - 1, across + 1), SPAN / 2]
-    z = np.r_[-cord, -cord / 8, np.linspace(0, 1, cells + 1)]
+    z = np.r_[-cord, -cord / 80, np.linspace(0, 1, cells + 1)]
     numbers = np.arange(len(z) * 2 * len(x)).reshape(len(z), 2, len(x))
     kept = [(k, i) for k, i in np.ndindex(len(z) - 1, across + 1) if k > 1 or i == across]
     corners = np.array([numbers[k : k + 2, :, i : i + 2].ravel() for k, i in kept])
@@ -160,12 +160,12 @@ def snap_back(cells: int) -> tuple[float, float]:
     points = np.array(list(product(z, (0.0, 1.0), x)))[used, ::-1]
     part = Part(distribute(SELF, points, nodes.reshape(-1, 8)))
     below, end = part.cells(lambda x: x[2] < 1e-9), part.facets(lambda x: x[2] < 1e-9 - cord)
-    regions = [Region(Material(NeoHookean(c=0.001)), cells=below), Region(RUBBER)]
+    regions = [Region(Material(NeoHookean(c=1e-3)), cells=below), Region(RUBBER)]
     half = Simulation(_arched(part, rise), regions)
     for axis, place in ((0, SPAN / 2), (1, 0), (1, 1)):
         half.symmetry(part.facets(lambda x: abs(x[axis] - place) < 1e-9))  # noqa: B023
     half.displace(lambda x: x[0] < 1e-9, x=0, y=0, z=0)
-    half.displace(end, z=ramp(-6), name="end")
+    half.displace(end, z=ramp(-25), name="end")
     half.advance(1)
     exact = _greatest_load(rise, np.tile([2.0, 0.0], 25), most_thrust=157.9)
     [snap] = [event for event in half.instabilities if event.kind == "snap"]
@@ -185,34 +185,34 @@ def _inflating(energy: Energy, bore: float) -> float:
     return quad(slope, np.cbrt(1 + (bore**3 - 1) / (1 + WALL) ** 3), bore)[0]
 
 
-def _balloon(cells: int, cell: str, energy: Energy) -> tuple[Simulation, float, float]:
+def balloon(cells: int, cell: str, energy: Energy) -> tuple[Simulation, float, float]:
     """An eighth that is driven past its greatest pressure; that pressure; and its bore there."""
     peak = minimize_scalar(lambda bore: -_inflating(energy, bore), bounds=(1.1, 2))
     part = shell(cells, cell)
     x, bore = part.mesh.geometry.x, part.facets(lambda x: np.linalg.norm(x, axis=0) < 1 + 1e-9)
     radius = np.linalg.norm(x, axis=1, keepdims=True)
     x *= (1 + WALL * np.log2(radius)) / radius
-    balloon = Simulation(part, Material(energy))
+    eighth = Simulation(part, Material(energy))
     for axis in range(3):
-        balloon.symmetry(lambda x, axis=axis: x[axis] < 1e-9)  # type: ignore[misc]
-    balloon.pressure(bore, ramp(-1.02 * peak.fun))
-    return balloon, -peak.fun, peak.x
+        eighth.symmetry(lambda x, axis=axis: x[axis] < 1e-9)  # type: ignore[misc]
+    eighth.pressure(bore, ramp(-1.02 * peak.fun))
+    return eighth, -peak.fun, peak.x
 
 
 def bursting(cells: int, cell: str) -> float:
     """The error in the greatest pressure of a neo-Hookean balloon, which has nothing beyond it."""
-    balloon, exact, _ = _balloon(cells, cell, NeoHookean(c=0.5))
-    event = first_loss(balloon)
+    thin, exact, _ = balloon(cells, cell, NeoHookean(c=0.5))
+    event = first_loss(thin)
     return event.loads["pressure"] / exact - 1 if event.kind == "collapse" else np.inf
 
 
 def ballooning(cells: int, cell: str) -> tuple[float, float]:
-    """The errors in the pressure at which a stiffening balloon leaps, and in the energy set free."""
+    """The errors in the pressure at which a stiffening balloon leaps, and in the energy freed."""
     energy = ArrudaBoyce(mu=1, N=25)
-    balloon, exact, start = _balloon(cells, cell, energy)
+    thin, exact, start = balloon(cells, cell, energy)
     end = brentq(lambda bore: _inflating(energy, bore) - exact, 2, 6)
     released = quad(lambda r: (exact - _inflating(energy, r)) * np.pi / 2 * r**2, start, end)[0]
-    event = first_loss(balloon)
+    event = first_loss(thin)
     return event.loads["pressure"] / exact - 1, event.released / released - 1
 
 

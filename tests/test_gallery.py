@@ -34,7 +34,7 @@ def run(script, output, ranks=1):
 
 def test_every_demo_is_listed_and_has_its_place_in_the_docs():
     listing, page = umat("demo", "--list").stdout, (ROOT / "docs" / "gallery.md").read_text()
-    for name in ("joint", "pad", "finger", "barrelling", "weir", "bearing", "bonded"):
+    for name in ("joint", "pad", "finger", "barrelling", "weir", "bearing", "bonded", "lattice"):
         assert f"\n{name} " in f"\n{listing}"
         assert f"umat demo {name}" in page
         assert (ROOT / "docs" / "images" / f"{name}.png").exists()
@@ -108,3 +108,10 @@ def test_the_axisymmetric_cylinder_agrees_with_3d(tmp_path):
     found = run(shortened("bonded.py", tmp_path, changes), tmp_path / "out", ranks=2)
     assert found["force_difference_percent"] < 1
     assert found["dissipated_mJ"] == pytest.approx(found["dissipated_in_3d_mJ"], rel=0.02)
+
+
+def test_the_lattice_buckles_into_a_plateau(tmp_path):
+    changes = {"24.8, 4.0, 80.0": "24.8, 2.0, 40.0", "DURATION, 81": "DURATION, 5"}
+    found = run(shortened("lattice.py", tmp_path, changes), tmp_path / "out", ranks=2)
+    assert 0.5 < found["last_force_N"] / found["buckling_force_N"] < 1.1
+    assert 0 < found["absorbed_mJ"] < found["work_in_mJ"]

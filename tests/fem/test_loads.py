@@ -4,6 +4,7 @@ import accuracy_problems as problems
 import numpy as np
 import pytest
 from accuracy_problems import RUBBER
+from dolfinx.mesh import locate_entities
 
 from umat import Branch, History, InputError, Material
 from umat.fem import Region, Simulation
@@ -126,3 +127,30 @@ def test_supports_given_by_coordinates_report_under_their_names():
     found = pulled.run([0])
     assert found["grip.force_z"] == pytest.approx(6 * (1.5 - 1.5**-2))
     assert found["base.force_z"] == pytest.approx(-found["grip.force_z"])
+
+
+@pytest.mark.parametrize("cell", CELLS)
+def test_a_thin_plate_does_not_lock(cell):
+    coarse, fine = (abs(problems.plate(cells, cell)) for cells in (8, 16))
+    assert fine < min(0.04, coarse / 2)
+
+
+@pytest.mark.parametrize("cell", CELLS)
+def test_long_cells_in_a_tall_bonded_block_do_not_zigzag(cell):
+    block = Simulation(box((8, 8, 20), (4, 4, 3), cell), Material(NeoHookean(c=0.25)))
+    block.displace("bottom", x=0, y=0, z=0)
+    block.displace("top", x=0, y=0, z=History([0, 1], [0, -4]))
+    assert block.run([1])["top.force_z"] == pytest.approx(-26.3, rel=0.02)  # of fine meshes
+
+
+@pytest.mark.parametrize("cell", CELLS)
+def test_an_inner_surface_takes_a_traction_but_no_pressure(cell):
+    part = box((2, 3, 4), (2, 1, 2), cell)
+    part.boundaries["joint"] = locate_entities(part.mesh, 2, lambda x: abs(x[2] - 2) < 1e-9)
+    pulled = Simulation(part, RUBBER)
+    pulled.displace("bottom", x=0, y=0, z=0)
+    pulled.traction("joint", z=0.01)
+    pulled.force("joint", z=0.02)
+    with pytest.raises(InputError, match=r"'joint' has facets within .* no side to push from"):
+        pulled.pressure("joint", 0.01)
+    assert pulled.run([0])["bottom.force_z"] == pytest.approx(-0.08)

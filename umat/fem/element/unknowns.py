@@ -1,5 +1,7 @@
 """One vector for a rank's own displacements and pressures."""
 
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
 from petsc4py import PETSc
@@ -49,6 +51,9 @@ class Unknowns:
 
     def dot(self, a: Array, b: Array) -> float:
         return self.comm.allreduce(float(a @ b))
+
+    def largest_displacement(self, x: Array) -> float:
+        return self.comm.allreduce(float(abs(x[: self.split]).max(initial=0)), MPI.MAX)
 
     def adopt(self, x: Array) -> Array:
         """Set `u` and `p`, and return their coefficients by cell."""

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from mpi4py import MPI
-
 import dolfinx
 import numpy as np
 
@@ -23,7 +21,9 @@ FLAW = 0.003  # the rotation of a bow of a thousandth of the length, as a good p
 LEANING = 1e-4  # a rotation along a mode that is the part's own, and not the solver's noise
 FIRST_DRAG = 0.02  # of the mean stress, if no margin is known
 MOST_KICKS = 8  # in one jump, which may come to rest in further unstable states
-QUIET = 1e-3  # of the stored energy: a jump that releases less is no snap
+# A jump is no snap if it releases no more than these shares of the stored energy and of the work
+# done on the way. So much comes of stepping a little beyond a bifurcation.
+QUIET, OVERSHOT = 1e-3, 0.02
 ESCAPED = 0.5  # a strain or rotation after which a descent has shown that there is no way back
 MOST_MODES = 20  # that are kept, since each is as large as the solution
 
@@ -83,7 +83,7 @@ class Buckling:
         state.commit(descent.now, instant, end, descent.work)
         del state.past[1:]
         state.ledger.released += max(released, 0.0)
-        if released > QUIET * stored:
+        if released > QUIET * stored + OVERSHOT * abs(descent.work):
             self._record(
                 replace(event, released=released), first_kick if unstable else descent.first_move
             )
@@ -162,9 +162,8 @@ class Buckling:
         events[:] = [each for each in events if each.kind != "collapse"]
         mode = None
         if shape is not None and len(events) < MOST_MODES:
-            moves = shape[: unknowns.split]
             mode = dolfinx.fem.Function(unknowns.u.function_space, name="mode")
-            largest = unknowns.comm.allreduce(float(abs(moves).max(initial=0)), MPI.MAX)
-            mode.x.array[: unknowns.split] = moves / (largest or 1)
+            largest = unknowns.largest_displacement(shape)
+            mode.x.array[: unknowns.split] = shape[: unknowns.split] / (largest or 1)
             mode.x.scatter_forward()
         events.append(replace(event, mode=mode))

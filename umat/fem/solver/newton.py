@@ -121,6 +121,7 @@ class Newton:
             x = self._carried_along(guess, x - guess)
         self._last = self._linearised = equations.linearise(x)
         self._norms: list[float] = []
+        self.first_iterate = x  # what the tangent forecasts, once there is one
         self._linear.prepare()
         snes.setJacobian(partial(Newton._linearise, self._weak), *snes.getKSP().getOperators())
         self._x.array_w[:] = x
@@ -163,6 +164,8 @@ class Newton:
             self._linear.account()
         if iteration or not self._norms:
             self._norms.append(norm)
+        if len(self._norms) == 2:
+            self.first_iterate = self._last.x
         rtol, atol, _, most = snes.getTolerances()
         self._forces = unknowns.norm(self._last.internal[: unknowns.split])
         noise = sum(load.rounding for load in self._equations.loads)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import SolveError
 from ..backend.petsc import OutOfMemory
 from ..loads.base import Instant
@@ -20,6 +21,11 @@ from .step_size import Stepping
 
 RESOLUTION = 2e-3  # of the loads and of the time: how closely a loss of stability is located
 LEAP = 0.05  # a strain or rotation which, in so short a step, is a jump to another branch
+# A step may have passed over a snap if this much of its motion was not forecast, and if that is
+# also this much of the displacement so far.
+UNFORESEEN, NOTICEABLE = 0.5, 0.1
+HALVING = (2 * step_size.AIM_AGAIN) ** 2  # the error after which a step is halved
+STILL = 1e-4  # a strain or rotation that is too small for any snap
 STEPS_A_FOLD = 3  # while a disturbance grows by creep, the fewest steps in which it grows e-fold
 CREEP_GROWTH = 1.25  # of a step meanwhile, since each that is too long is lost
 SEED_EVERY = 12  # steps meanwhile, between searches for further modes
@@ -131,8 +137,12 @@ class TimeLoop:
                 guess, state.now.x, step.instant, step.instant.time - ledger.time
             )
             error = self._error(result)
-            if error > 1 and self._has_leapt(step, result) and self._jump(step):
-                return True
+            if self._watching and self._has_leapt(step, guess, result, error):
+                if not step.brief:
+                    ledger.proposal = step_size.shortened(step.size, max(error, HALVING))
+                    return False
+                if self._jump(step):
+                    return True
             if error > 1 and not step.at_limit:
                 ledger.proposal = step_size.shortened(step.size, error)
                 return False
@@ -191,8 +201,19 @@ class TimeLoop:
             result, step.end, age, straight, lambda time: step_size.extrapolate(past, time, norm)
         )
 
-    def _has_leapt(self, step: Step, result: Iterate) -> bool:
-        return step.brief and self.equations.largest_gradient(result.x - self.state.now.x) > LEAP
+    def _has_leapt(self, step: Step, guess: Array, result: Iterate, error: float) -> bool:
+        """Whether Newton's method may have gone straight to another branch, stable as that is."""
+        equations, start = self.equations, self.state.now.x
+        largest, strain = equations.unknowns.largest_displacement, equations.largest_gradient
+        if step.brief and error > 1 and strain(result.x - start) > LEAP:
+            return True
+        missed = min(largest(result.x - guess), largest(result.x - self.newton.first_iterate))
+        if missed <= max(UNFORESEEN * largest(result.x - start), NOTICEABLE * largest(start)):
+            return False
+        # Nothing forecasts a first touch, or where a loose body goes.
+        untouched = not all(load.smooth for load in equations.loads) and strain(start) < STILL
+        loose = any(load.slack for load in equations.loads)
+        return strain(result.x - start) > STILL and not (untouched or loose)
 
     def _jump(self, step: Step, unstable: Iterate | None = None) -> bool:
         ledger = self.state.ledger
