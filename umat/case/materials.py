@@ -48,7 +48,7 @@ def _region(case: Section, own: Section, part: Part, cells: Indices) -> Region:
     """What a region does not say for itself, it takes from the case."""
     source = own if "material" in own else case
     with source.blamed("material"), together(part.mesh.comm):
-        material = _material(source)
+        material = read_material(source)
     shared, given = (section.section("composition", optional=True) for section in (case, own))
     tables = {name: shared for name in shared if name in material.descriptors}
     tables |= dict.fromkeys(given if own is not case or "region" not in case else (), given)
@@ -59,10 +59,13 @@ def _region(case: Section, own: Section, part: Part, cells: Indices) -> Region:
     return Region(material, composition, cells, stiffness)
 
 
-def _material(section: Section) -> Material:
+def is_material_file(name: str) -> bool:
+    return PurePath(name).suffix.lower() in (".toml", ".safetensors")
+
+
+def read_material(section: Section) -> Material:
     name = section.text("material")
-    is_file = PurePath(name).suffix.lower() in (".toml", ".safetensors")
-    return load_material(section.path("material") if is_file else name)
+    return load_material(section.path("material") if is_material_file(name) else name)
 
 
 def _grading(table: Section, name: str, part: Part, cells: Indices) -> Any:

@@ -31,7 +31,7 @@ from .materials import read_regions
 FORMAT = 1
 _KEYS = (
     *("format", "mesh", "material", "composition", "bulk_modulus", "extrapolate", "region"),
-    *("boundary", "contact", "pin", "gravity", "probe", "time", "solver", "output"),
+    *("boundary", "contact", "pin", "gravity", "probe", "time", "solver", "output", "design"),
 )
 
 
@@ -44,10 +44,7 @@ def run_case(
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> dict[str, Array]:
     """Run a case file as `record` runs a simulation, by default into `results/NAME`. Collective."""
-    with together(comm):
-        case = read_toml(path)
-    case.version(FORMAT)
-    case.allow(*_KEYS)
+    case = read_case(path, comm)
     folder = Folder(Path("results", case.file.stem) if directory is None else directory)
     times, options = _report_times(case.section("time")), _output(case)
     # Before the meshing and compiling, so that a refusal is not minutes in coming.
@@ -57,7 +54,8 @@ def run_case(
         response = apply_loads(case, simulation)
         if options["plot"] == "":
             options["plot"] = response
-        inputs = {f"`{key}` in the file": case.entries[key] for key in case if key != "output"}
+        fixed = [key for key in case if key not in ("output", "design")]
+        inputs = {f"`{key}` in the file": case.entries[key] for key in fixed}
         with _about(case, folder):
             return record(
                 simulation,
@@ -68,6 +66,13 @@ def run_case(
                 inputs=inputs,
                 **options,
             )
+
+
+def read_case(path: PathLike, comm: MPI.Comm) -> Section:
+    with together(comm):
+        case = read_toml(path)
+    case.version(FORMAT)
+    return case.allow(*_KEYS)
 
 
 @contextmanager

@@ -1,0 +1,62 @@
+"""A case with another composition, written so that it runs from any folder."""
+
+from collections.abc import Collection
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ..files import atomic
+from ..schema import Section
+from .materials import is_material_file, read_material
+
+_PATHS = ("file", "voxels", "slices")
+_NAMED_BY_USERS = ("boundaries", "regions", "resins")
+
+
+def regraded(
+    case: Section, descriptor: str, grading: Any, kept: Collection[str] = ()
+) -> dict[str, Any]:
+    """The entries of a plain case in which `grading` replaces the descriptor's composition.
+
+    The regions that are named in `kept` stay as they are. All paths but those in `grading` become
+    absolute.
+    """
+    entries = _anchored(case, {key: case.entries[key] for key in case if key != "design"})
+    shared, regions = entries.setdefault("composition", {}), entries.get("region", [])
+    listed = [str(region.get("name")) for region in regions]
+    regions += [{"name": name} for name in kept if name not in listed]
+    for region in regions:
+        own = region.pop("composition", {})
+        if str(region.get("name")) not in kept:
+            own.pop(descriptor, None)
+        elif descriptor in shared and _has(case, region, descriptor):
+            own.setdefault(descriptor, deepcopy(shared[descriptor]))
+        if own:
+            region["composition"] = own
+    shared[descriptor] = grading
+    return entries | ({"region": regions} if regions else {})
+
+
+def write_case(path: Path, entries: dict[str, Any], comment: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(f"# {comment}\n{tomli_w.dumps(entries)}", encoding="utf-8")
+
+
+def _has(case: Section, region: dict[str, Any], descriptor: str) -> bool:
+    source = Section(region, case.file) if "material" in region else case
+    return descriptor in read_material(source).descriptors
+
+
+def _anchored(case: Section, value: Any, key: str = "") -> Any:
+    if isinstance(value, list):
+        return [_anchored(case, each, key) for each in value]
+    if isinstance(value, dict):
+        plain = key in _NAMED_BY_USERS
+        return {name: _anchored(case, each, "" if plain else name) for name, each in value.items()}
+    if isinstance(value, str) and (
+        key in _PATHS or (key == "material" and is_material_file(value))
+    ):
+        return str(Section({key: value}, case.file).path(key).resolve())
+    return value
