@@ -150,6 +150,7 @@ class _Laws:
         **kind: Any,
     ) -> Network:
         slopes = slopes + [(trend * along, level[1] / 2) for along in self.scales.trend]
+        kind["stiff"] = bool(trend)
         return self.weights.network(level, slopes, bend, hidden, self.scales.descriptors, **kind)
 
 

@@ -62,7 +62,7 @@ def next_tests(material: Material, study: Study, laplace: Laplace) -> list[NextT
     at = objective(laplace.linear.at.model.weights)
     # Each column is the change in stress that one independent, standard normal doubt makes.
     root = Gaussian(laplace.linear, laplace.widths.of(posterior.kinds)).root[: len(at.weights)]
-    by_weights = np.nan_to_num(objective.jacobian(at)) * posterior.prior.spread @ root
+    by_weights = np.nan_to_num(objective.jacobian(at)) @ posterior.basis @ root
     by_mode = mode_doubt(objective.grid.C[objective.grid.rows], laplace.modes) * objective.measured
     others = [objective(other.at.model.weights).residuals for other in laplace.others]
     by_others = [np.nan_to_num(each - at.residuals) / np.sqrt(2 + len(others)) for each in others]

@@ -65,13 +65,14 @@ class Posterior:
     def __init__(self, objective: Objective, prior: Weights, penalties: Penalties) -> None:
         self.objective, self.prior, self.penalties = objective, prior, penalties
         self.scatter, self.overstress = Scatter(objective), Overstress(objective)
+        self.basis = prior.basis
         self.kinds = np.r_[prior.kinds, self.scatter.kinds]
         self.evidence = EVIDENCE * max(len(objective.curves), 4)
         self._viscous = np.ones(len(prior.start), dtype=bool)
         self._viscous[positions(objective.blueprint.equilibrium)] = False
 
     def weights(self, unknowns: Array) -> Array:
-        return self.prior.start + self.prior.spread * unknowns[: len(self.prior.start)]
+        return self.prior.start + self.basis @ unknowns[: len(self.basis)]
 
     def response(self, unknowns: Array) -> tuple[Evaluation, Specimens]:
         model = self.objective(self.weights(unknowns))
@@ -90,17 +91,15 @@ class Posterior:
     def linearised(self, at: Point) -> Linearised:
         errors, specimens, overstress = np.hypot(at.errors, FLOOR), at.specimens, self.overstress
         precision = np.sqrt(self.evidence / (errors.sum() * errors))[self.objective.owner]
-        plain = self.objective.jacobian(at.model) * self.prior.spread
+        plain = self.objective.jacobian(at.model)
         factors = np.where(
             self._viscous, specimens.viscous_factor[:, None], specimens.factor[:, None]
         )
-        by_weights = precision[:, None] * factors * plain
+        by_weights = (precision[:, None] * factors * plain) @ self.basis
         by_errors = csr_array(self.scatter.jacobian(specimens) * precision[:, None])
-        by_others = np.r_[
-            self.penalties.jacobian(at.model.weights, at.excess)[at.excess != 0]
-            * self.prior.spread,
-            overstress.weights[:, None] * plain[overstress.rows] * self._viscous,
-        ]
+        by_penalties = self.penalties.jacobian(at.model.weights, at.excess)[at.excess != 0]
+        by_overstress = overstress.weights[:, None] * plain[overstress.rows] * self._viscous
+        by_others = np.r_[by_penalties, by_overstress] @ self.basis
         others = np.r_[at.excess[at.excess != 0], overstress.residuals(at.model.viscous)]
         residuals = precision * (specimens.stress - self.objective.measured)
         slope = np.r_[residuals @ by_weights + others @ by_others, residuals @ by_errors]

@@ -6,7 +6,7 @@ A blueprint is a law whose networks hold, in place of weights, their positions i
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from enum import IntEnum
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,8 @@ class Weights:
     """Hands out blueprints of networks, and keeps what is known of their weights before a fit.
 
     With `apart`, each neuron starts along the descriptors or along the inputs, never along both, so
-    that a law can be intricate and yet vary simply with the composition.
+    that a law can be intricate and yet vary simply with the composition. And every later modulus
+    follows the bends of the first, with which it then only has to differ.
     """
 
     def __init__(self, seed: Sequence[int], apart: bool) -> None:
@@ -55,6 +56,8 @@ class Weights:
         self.spread = np.zeros(0)
         self.kinds = np.zeros(0, dtype=int)
         self._apart = apart
+        self._first_modulus: Network | None = None
+        self._ties: list[tuple[Any, Any]] = []
         self._generator = np.random.default_rng(seed)
 
     def network(
@@ -66,12 +69,13 @@ class Weights:
         descriptors: Mapping[str, Range],
         inputs: Sequence[Input] = (),
         modulus: bool = False,
+        stiff: bool = False,
         **output: Any,
     ) -> Network:
         """A network that starts as a plane, from which it may `bend` by about this much."""
         sizes = [len(slopes), *hidden] if slopes else [0]
         layers: list[tuple[Any, Any]] = []
-        bends = np.full(sizes[-1], Kind.CURVATURE if modulus else Kind.TREND_CURVATURE)
+        bends = np.full(sizes[-1], Kind.CURVATURE if stiff else Kind.TREND_CURVATURE)
         for before, after in pairwise(sizes):
             weight, bias = self._ridges(before, after, len(inputs) * self._apart)
             kinds = np.full(weight.shape, Kind.HIDDEN)
@@ -88,7 +92,27 @@ class Weights:
         expected, spread = np.reshape(slopes, (-1, 2)).T
         trends = (np.arange(len(slopes)) >= len(inputs)) & (not modulus)
         skip = self._add(expected, spread, np.where(trends, Kind.TREND, Kind.PLAIN))
-        return Network(layers, skip, inputs, descriptors, **output)
+        network = Network(layers, skip, inputs, descriptors, **output)
+        if modulus and self._apart and slopes:
+            self._tie(network)
+        return network
+
+    @property
+    def basis(self) -> Array:
+        """The weights are `start + basis @ unknowns`, where each unknown's prior is of unit size."""
+        basis = np.diag(self.spread)
+        for follower, leader in self._ties:
+            basis[follower, leader] = self.spread[leader]
+        return basis
+
+    def _tie(self, modulus: Network) -> None:
+        """Make its neurons follow those of the first modulus."""
+        if self._first_modulus is None:
+            self._first_modulus = modulus
+            return
+        own, first = (np.r_[*map(np.ravel, chain(*net.layers))][:-1] for net in (modulus, self._first_modulus))
+        self.start[own], self.kinds[own] = self.start[first], Kind.TREND_CURVATURE
+        self._ties.append((own, first))
 
     def _ridges(self, features: int, neurons: int, first: int) -> tuple[Array, Array]:
         """Neurons that are sure to bend within [-1, 1]: half along one feature, half obliquely.
