@@ -16,12 +16,20 @@ class InputError(UmatError, ValueError):
     exit_status = 2
 
 
+class Untraceable(InputError, TypeError):
+    """A law does something that cannot be compiled."""
+
+
 class SolveError(UmatError, RuntimeError):
     """The input was acceptable, but the computation failed."""
 
 
 class RangeWarning(UserWarning):
     """A material is being used beyond the compositions, strains or rates that it was fitted to."""
+
+
+class StabilityWarning(UserWarning):
+    """A part has buckled or snapped, and the run has gone on along a stable branch."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -2,16 +2,18 @@
 
 from mpi4py import MPI  # noqa: F401 (it has to be loaded before anything that links to it)
 
-from .marching import Snapshot
-from .points import Region
+from .contact.shapes import Cylinder, Plane, Sphere
+from .plugin.solid import Solid
+from .quadrature.regions import Region
 from .simulation import Simulation
-from .solid import Solid
-from .stepping import Stepping
-from .tools import Cylinder, Plane, Sphere
+from .solver.instability import Instability
+from .solver.run_state import Snapshot
+from .solver.step_size import Stepping
 from .verification import verify
 
 __all__ = [
     "Cylinder",
+    "Instability",
     "Plane",
     "Region",
     "Simulation",
