@@ -8,10 +8,12 @@ import sys
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 type Number = Any
 
 __all__ = [
+    "erf",
     "exp",
     "expm1",
     "log",
@@ -53,6 +55,11 @@ def sqrt(x: Number) -> Number:
 
 def tanh(x: Number) -> Number:
     return _library(x).tanh(x)
+
+
+def erf(x: Number) -> Number:
+    library = _library(x)
+    return special.erf(x) if library is np else library.erf(x)
 
 
 def where(condition: Number, a: Number, b: Number) -> Number:

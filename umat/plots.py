@@ -12,10 +12,13 @@ from matplotlib.figure import Figure
 
 from .arrays import Array
 from .errors import SolveError
-from .laws.base import Energy, Law
+from .laws.base import Energy, Law, TwoInvariantEnergy
 from .laws.parameters import bind, parameters
+from .laws.shifts import TEMPERATURE
 from .materials.material import Material, Values
+from .materials.moduli import relaxation_times
 from .point import stretched
+from .small_strain import AMPLITUDE, dynamic_moduli, relaxation_moduli
 from .update.batch import Update
 
 type Composition = dict[str, float]
@@ -43,20 +46,24 @@ def describe(Z: Composition) -> str:
     return ", ".join(f"{name} = {value:.4g}" for name, value in Z.items())
 
 
-def composition_path(material: Material, count: int) -> Values:
+def composition_path(material: Material, count: int, defaults: bool = True) -> Values:
     """Compositions through those that were tested, or else from all lowest to all highest.
 
     Several descriptors usually vary together, so a sweep of one alone would be no real material.
+    With `defaults`, a descriptor that has one stays at it, unless nothing else would vary.
     """
     corners = np.array(list(material.descriptors.values())).reshape(-1, 2).T
-    if len(material.descriptors) > 1:
+    varying = {name for name, (low, high) in material.descriptors.items() if low < high}
+    held = material.defaults if defaults and varying - {*material.defaults} else {}
+    if len(material.descriptors) > 1 + len(material.defaults):
         with suppress(KeyError, TypeError, ValueError):  # Provenance is free in form.
             tested = material.provenance["compositions"]
-            rows = [[Z[name] for name in material.descriptors] for Z in tested]
+            rows = [[{**material.defaults, **Z}[n] for n in material.descriptors] for Z in tested]
             corners = np.clip(np.array(rows, dtype=float), *corners)
     along = np.linspace(0, len(corners) - 1, count)
     columns = zip(material.descriptors, corners.T)
-    return {name: np.interp(along, np.arange(len(corners)), values) for name, values in columns}
+    path = {name: np.interp(along, np.arange(len(corners)), values) for name, values in columns}
+    return path | {name: np.full(count, value) for name, value in held.items()}
 
 
 def compositions(material: Material, count: int) -> list[Composition]:
@@ -73,7 +80,8 @@ def named_energies(material: Material) -> dict[str, Energy]:
 
 def typical_cycle(material: Material) -> tuple[float, Array]:
     """The peak stretch of a uniaxial cycle within the fitted range, and a few stretch rates."""
-    low, high = material.fitted.get("stretch", (0.5, 1.0))
+    usual = 1 - material.fitted.get("glassy_strain", (0, 0.5))[1], 1.0
+    low, high = material.fitted.get("stretch", usual)
     peak = high if high * low > 1 else low
     slowest, fastest = material.fitted.get("rate", (1e-3, 1.0))
     # The fitted rates are true ones, and a cycle is driven at a constant rate of stretch.
@@ -83,7 +91,7 @@ def typical_cycle(material: Material) -> tuple[float, Array]:
 
 
 def draw_stiffness(axes: Axes, material: Material, energy: Energy) -> None:
-    """dpsi/dI1 against I1, at a few compositions."""
+    """dpsi/dI1 against I1, and dashed any dpsi/dI2 against I2, at a few compositions."""
     I1, chosen = (
         np.linspace(3, material.fitted.get("I1", (3, 6))[1], 100),
         compositions(material, 5),
@@ -92,14 +100,18 @@ def draw_stiffness(axes: Axes, material: Material, energy: Energy) -> None:
         law = bind(energy, Z)
         free = I1[0.98 * law.locking() > I1]
         axes.plot(free, law.alpha(free) / 2 + 0 * free, c=shade(n, len(chosen)), label=describe(Z))
+        if isinstance(law, TwoInvariantEnergy):
+            axes.plot(I1, law.alpha2(I1) / 2 + 0 * I1, "--", c=shade(n, len(chosen)))
     axes.set(xlabel="I1", ylabel=f"dpsi/dI1 ({material.stress_unit})")
+    if isinstance(energy, TwoInvariantEnergy):
+        axes.set(xlabel="I1 or I2", ylabel=f"dpsi/dI1, dashed dpsi/dI2 ({material.stress_unit})")
     _scale(axes)
 
 
 def draw_parameters(axes: Axes, material: Material, *laws: Law) -> None:
     """The size of each parameter against the composition."""
     Z = composition_path(material, 60)
-    name = next(name for name, (low, high) in material.descriptors.items() if low < high)
+    name = next(name for name, values in Z.items() if np.ptp(values))
     for law in laws:
         for key, value in parameters(bind(law, Z)).items():
             label = f"-{key}" if np.max(value) < 0 else key
@@ -126,6 +138,47 @@ def _draw_flow(axes: Axes, material: Material, n: int) -> None:
     axes.set(xscale="log", yscale="log", title=f"branch {n + 1}: {branch.flow.name}")
 
 
+def _draw_moduli(row: Any, update: Update) -> None:
+    """The relaxation, storage and loss moduli at a few compositions."""
+    material = update.material
+    chosen = compositions(material, 7 if "time" in material.fitted else 3)
+    Z = {name: np.array([each[name] for each in chosen]) for name in material.descriptors}
+    own = np.r_[1.0, *map(np.ravel, relaxation_times(material, Z, AMPLITUDE))]
+    own = np.nan_to_num(own[bool(material.branches) :], nan=1.0).clip(1e-6, 1e8)
+    shortest, longest = material.fitted.get("time", (own.min() / 100, own.max() * 100))
+    times = np.geomspace(max(shortest, 1e-20), max(longest, 1e-19), 61)
+    frequencies = 1 / (2 * np.pi * times[::2])
+    with suppress(SolveError):
+        dynamic = dynamic_moduli(update, Z, len(chosen), frequencies)
+        # Rounding leaves a trace of loss where there is none.
+        loss = np.where(dynamic.imag > 1e-5 * dynamic.real, dynamic.imag, np.nan)
+        for axes, name, x, label, moduli in zip(
+            row,
+            ("relaxation", "storage", "loss"),
+            (times, frequencies, frequencies),
+            ("time (s)", "frequency (Hz)", "frequency (Hz)"),
+            (relaxation_moduli(update, Z, len(chosen), times), dynamic.real, loss),
+        ):
+            for n, each in enumerate(chosen if np.isfinite(moduli).any() else ()):
+                axes.plot(x, moduli[:, n], c=shade(n, len(chosen)), label=describe(each))
+            axes.set(xscale="log", xlabel=label, ylabel=f"E ({material.stress_unit})")
+            axes.set_title(f"{name} modulus, at a strain of {AMPLITUDE:.0%}")
+            _scale(axes)
+            if axes.get_yscale() == "linear" and axes.has_data():
+                axes.set_ylim(0, 1.1 * np.nanmax(moduli))
+        if len(chosen) > 1:
+            row[0].legend(fontsize=6)
+
+
+def _draw_shift(axes: Axes, material: Material) -> None:
+    assert material.shift is not None
+    T, chosen = np.linspace(*material.descriptors[TEMPERATURE], 60), compositions(material, 5)
+    for n, Z in enumerate(chosen):
+        decades = bind(material.shift, Z | {TEMPERATURE: T}).decades(T)
+        axes.plot(T, decades + 0 * T, c=shade(n, len(chosen)))
+    axes.set(xlabel="T (\N{DEGREE SIGN}C)", ylabel="log10 a", title=f"shift: {material.shift.name}")
+
+
 def _cycle(update: Update, Z: Composition, peak: float, rate: float) -> Iterator[tuple[float, ...]]:
     """Stretch and nominal stress to the peak and back, or until the chains lock."""
     state, prepared = update.at_rest(1), update.prepare(Z, 1)
@@ -139,10 +192,10 @@ def _cycle(update: Update, Z: Composition, peak: float, rate: float) -> Iterator
 
 @styled
 def overview(material: Material) -> Figure:
-    """Uniaxial cycles, and below them a row for each of the first few networks."""
+    """Uniaxial cycles, small-strain moduli, and then a row for each of the first few networks."""
     chosen, (peak, rates) = compositions(material, 3), typical_cycle(material)
-    shown = replace(material, branches=material.branches[:6])
-    figure, axes = panels(2 + len(shown.branches), 3)
+    shown = replace(material, branches=material.branches[: 6 if len(material.branches) <= 6 else 2])
+    figure, axes = panels(3 + len(shown.branches), 3)
     update = Update(material, tables=False)
     for panel, Z in zip(axes[0], chosen):
         for n, rate in enumerate(rates):
@@ -152,8 +205,11 @@ def overview(material: Material) -> Figure:
         panel.set_title(f"uniaxial cycle {describe(Z)}")
     if material.branches:
         axes[0, 0].legend()
+    _draw_moduli(axes[1], update)
+    if material.shift:
+        _draw_shift(axes[2, 2], material)
     for n, (name, energy) in enumerate(named_energies(shown).items()):
-        row = axes[n + 1]
+        row = axes[n + 2]
         draw_stiffness(row[0], material, energy)
         row[0].set_title(f"{name}: {energy.name}")
         if n:
@@ -163,7 +219,7 @@ def overview(material: Material) -> Figure:
                 row[2 if n else 1], material, *shown.laws[max(2 * n - 1, 0) : 2 * n + 1]
             )
     if len(chosen) > 1:
-        axes[1, 0].legend()
+        axes[2, 0].legend()
     for panel in axes.flat:
         panel.set_visible(panel.has_data())
     figure.suptitle(material.name)

@@ -30,7 +30,7 @@ class Path:
     stress: Array  # (rows, 3, 3): deviatoric Cauchy
     Cv: Array  # (rows, branches, 3, 3)
     stored: Array  # (rows, 1 + branches)
-    dissipated: Array  # (rows, branches), since the start
+    dissipated: Array  # (rows, branches), and a last column with softening; since the start
 
     @property
     def true_stress(self) -> Array:

@@ -1,11 +1,17 @@
 """How far a deformation history leaves the strains and rates that a material was fitted to."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .materials.material import Material
+from .materials.moduli import relaxation_modulus
+from .units import STRESS
 from .update.scheme import squared_strain
 from .update.tensors import PAIRS, Symmetric
+
+GLASSY = 100.0  # MPa: from this Young's modulus after 1 s, a polymer yields rather than stretches
 
 
 def strain_rate(F0: ArrayLike, F1: ArrayLike, dt: ArrayLike) -> NDArray[np.float64]:
@@ -27,9 +33,23 @@ def strain_between(C0: Symmetric, C1: Symmetric) -> NDArray[np.float64]:
     return np.sqrt(squared_strain(C1.plus(-1.0, C0), C0.plus(1.0, C1).unimodular()) / 6)
 
 
-def beyond_fit(material: Material, I1: float, rate: float) -> list[str]:
-    """A sentence for each fitted range that the largest I1 and strain rate of a run leave."""
+def is_glassy(material: Material, Z: Mapping[str, ArrayLike]) -> NDArray[np.bool_]:
+    return relaxation_modulus(material, Z, 1.0) * STRESS[material.stress_unit] > GLASSY
+
+
+def beyond_fit(material: Material, I1: float, rate: float, glassy_I1: float = 3.0) -> list[str]:
+    """A sentence for each fitted range that the largest I1 and strain rate of a run leave.
+
+    `glassy_I1` is the largest at the points that are glassy.
+    """
     sentences = []
+    strain = np.sqrt(max(glassy_I1 - 3, 0) / 3)
+    if strain > 1.01 * (limit := material.fitted.get("glassy_strain", (0, np.inf))[1]):
+        sentences.append(
+            f"a glassy mixture of '{material.name}' is strained by {strain:.1%}, past the "
+            f"{100 * limit:.3g}% up to which it holds. It rests on small-strain data, and knows "
+            "nothing of yield or fracture, so its stress there is too high"
+        )
     if "I1" in material.fitted and I1 - 3 > 1.01 * (most := material.fitted["I1"][1] - 3) > 0:
         sentences.append(
             f"the strain leaves the range that '{material.name}' was fitted to: I1 - 3 reaches "

@@ -17,7 +17,7 @@ from ..point import MODES, drive
 from ..point import Path as Response
 from ..sheets import Sheet, read_sheet
 from ..update.tensors import PAIRS
-from ..validity import beyond_fit, isochoric, strain_rate
+from ..validity import beyond_fit, is_glassy, isochoric, strain_rate
 
 GRADIENT = [f"F{i}{j}" for i in "123" for j in "123"]
 
@@ -40,7 +40,7 @@ def _run(arguments: argparse.Namespace) -> None:
     material, sheet = load_material(arguments.material), read_sheet(arguments.history)
     if arguments.output and arguments.output.resolve() == arguments.history.resolve():
         raise InputError(f"{arguments.output}: the output would overwrite the history")
-    Z, history = _composition(arguments.at), _deformation(sheet)
+    Z, history = material.named(_composition(arguments.at)), _deformation(sheet)
     path = drive(
         material,
         sheet.seconds(),
@@ -69,9 +69,10 @@ def _run(arguments: argparse.Namespace) -> None:
 
     moving = np.flatnonzero(np.diff(path.time))
     rates = strain_rate(path.F[moving], path.F[moving + 1], np.diff(path.time)[moving])
-    sentences = beyond_fit(material, isochoric(path.F).trace().max(), rates.max(initial=0))
-    outside = material.outside(material.composition(Z, extrapolate=True))
-    for sentence in filter(None, [outside, *sentences]):
+    values, I1 = material.composition(Z, extrapolate=True), isochoric(path.F).trace().max()
+    glassy_I1 = I1 if is_glassy(material, values) else 3.0
+    sentences = beyond_fit(material, I1, rates.max(initial=0), glassy_I1)
+    for sentence in filter(None, [material.outside(values), *sentences]):
         print(f"umat: warning: {sentence}", file=sys.stderr)
 
 

@@ -11,11 +11,9 @@ from ..files import atomic
 from ..laws.base import Law
 from ..laws.networks import Learned, NeuralOde
 from ..laws.parameters import networks, parameters
-from ..materials.material import Material, Values
+from ..materials.material import FITTED, Material, Values
 from ..materials.moduli import moduli_table
 from ..materials.storage import load_material
-
-_UNITS = {"rate": " /s (equivalent true strain)"}
 
 
 def show(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +27,7 @@ def _run(arguments: argparse.Namespace) -> None:
     from .. import plots
 
     material = load_material(arguments.material)
-    print("\n".join(_lines(material, plots.composition_path(material, 101))))
+    print("\n".join(_lines(material, plots.composition_path(material, 101, defaults=False))))
     print("\nAt small strain")
     print("\n".join(_aligned(moduli_table(material, plots.compositions(material, 3)))))
     output = arguments.output or Path(f"{Path(arguments.material).stem}-overview.png")
@@ -43,11 +41,19 @@ def _lines(material: Material, Z: Values) -> Iterator[str]:
     yield f"\nEquilibrium\n  {_law(material.equilibrium, Z)}"
     for n, branch in enumerate(material.branches, 1):
         yield f"Branch {n}\n  {_law(branch.energy, Z)}\n  {_law(branch.flow, Z)}"
-    for title, ranges in (("Valid for", material.descriptors), ("Fitted over", material.fitted)):
+    for title, law in (("Softening", material.softening), ("Shift", material.shift)):
+        if law:
+            yield f"{title}\n  {_law(law, Z)}"
+    defaults = {name: f"{value:g} by default" for name, value in material.defaults.items()}
+    for title, ranges, notes in (
+        ("Valid for", material.descriptors, defaults),
+        ("Fitted over", material.fitted, FITTED),
+    ):
         if ranges:
             yield f"\n{title}"
         for name, (low, high) in ranges.items():
-            yield f"  {name}: {low:.4g} to {high:.4g}{_UNITS.get(name, '')}"
+            note = f" ({notes[name]})" if notes.get(name) else ""
+            yield f"  {name}: {low:.4g} to {high:.4g}{note}"
     if doubt := material.uncertainty:
         yield f"\nUncertainty\n  {doubt.count} variants of the laws"
         yield f"  a new specimen's stiffness scatters by {doubt.scatter:.1%}"

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import erf
 
 from .symbol import Symbol, equals, plain
 
@@ -113,6 +114,9 @@ class Dual(Symbol):
     def tanh(self) -> "Dual":
         value = np.tanh(self.value)
         return self._then(value, 1 - value * value)
+
+    def erf(self) -> "Dual":
+        return self._then(erf(self.value), 2 / np.sqrt(np.pi) * np.exp(-self.value * self.value))
 
     @staticmethod
     def select(condition: Any, a: Any, b: Any) -> "Dual":

@@ -3,10 +3,12 @@
 import math
 import struct
 from collections.abc import Callable
+from functools import cache
 from operator import add, eq, ge, gt, le, lt, mul, ne, sub, truediv
 from typing import Any
 
 import numpy as np
+from scipy.special import erf, erfcx
 
 from ..errors import Untraceable
 from .symbol import Symbol, equals, plain, refusal
@@ -15,6 +17,7 @@ from .trace import BITS, INTEGERS, VECTOR, WIDTH, emit, intrinsic
 # Adding this rounds to a whole number, and leaves it in the low bits of the sum.
 ROUNDER = 1.5 * 2.0**52
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+ERF_REACH = 6.0  # beyond which erf rounds to 1
 
 
 def operand(value: Any) -> str:
@@ -48,6 +51,18 @@ def _polynomial(x: Any, coefficients: list[Any]) -> Any:
         pairs = zip(coefficients[::2], [*coefficients[1::2], 0])
         coefficients, x = [low + high * x for low, high in pairs], x * x
     return coefficients[0]
+
+
+@cache
+def _erf_series() -> list[float]:
+    """-log(erfcx(x))/x, which is smooth, in powers of t = (2 x - 3)/(x + 3) from -1 to 1."""
+
+    def smooth(t: Any) -> Any:
+        x = 3 * (1 + t) / (2 - t)
+        return -np.where(x < 1, x * x + np.log1p(-erf(np.minimum(x, 1))), np.log(erfcx(x))) / x
+
+    chebyshev = np.polynomial.chebyshev
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(smooth, 18)).tolist()
 
 
 def _logic(instruction: str) -> Callable[["Mask", Any], "Mask"]:
@@ -211,6 +226,11 @@ class Lanes(Symbol):
     def tanh(self) -> "Lanes":
         grown = (2 * self).expm1()
         return grown / (grown + 2)
+
+    def erf(self) -> "Lanes":
+        x = Mask.select(abs(self) > ERF_REACH, ERF_REACH, abs(self))
+        size = -(-x * (x + _polynomial((2 * x - 3) / (x + 3), _erf_series()))).expm1()
+        return Mask.select(self < 0, -size, size)
 
     def log(self) -> "Lanes":
         # The shifted exponent bits of x sqrt(2), under those of 2**52, read 2**52 + 1023 + n.

@@ -1,6 +1,6 @@
-"""What an energy and a flow law are."""
+"""What an energy, a flow law, a softening and a shift are."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
@@ -11,6 +11,9 @@ import numpy as np
 
 from ..errors import Untraceable
 from ..maths import Number
+
+# Built-in laws that are younger than the first release. A plug-in may have had the name first.
+YOUNG = ("mooney-rivlin", "yeoh", "gent", "carroll", "polyconvex")
 
 
 def parameter(*, default: Any = ..., above: float = -np.inf, least: float = -np.inf) -> Any:
@@ -44,11 +47,23 @@ class Law:
 
     @classmethod
     def known(cls, wanted: str = "") -> dict[str, type]:
-        """The laws of this kind by name. Installed plug-ins are loaded if `wanted` is not one."""
-        if wanted and wanted not in cls._named:
+        """The laws of this kind by name. Installed plug-ins are loaded if `wanted` may be theirs."""
+        if wanted and (wanted not in cls._named or wanted in YOUNG):
             for entry in entry_points(group="umat.laws"):
                 entry.load()
         return cls._named
+
+    def broken_limit(self) -> str:
+        """A sentence on a limit that the parameters break together, if they do."""
+        return ""
+
+
+def _integral(function: Callable[[Number], Number], length: Number, points: int) -> Number:
+    """From 0 to `length`, by Gauss quadrature."""
+    # The argument grows as s**2, which gathers the nodes near 0, where a law turns fastest.
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    pairs = zip(((nodes + 1) / 2).tolist(), weights.tolist())
+    return length * sum(w * s * function(length * s**2) for s, w in pairs)
 
 
 class Energy(Law):
@@ -62,14 +77,44 @@ class Energy(Law):
 
     def psi(self, I1: Number) -> Number:
         """The energy per unit volume, zero at rest. By default, Gauss quadrature of alpha."""
-        # I1 - 3 grows as s**2, which gathers the nodes near rest, where alpha turns fastest.
-        nodes, weights = np.polynomial.legendre.leggauss(self._gauss_points)
-        points = zip(((nodes + 1) / 2).tolist(), weights.tolist())
-        return (I1 - 3) / 2 * sum(w * s * self.alpha(3 + (I1 - 3) * s**2) for s, w in points)
+        return _integral(lambda x: self.alpha(3 + x), I1 - 3, self._gauss_points) / 2
 
     def locking(self) -> Number:
         """The I1 at which the chains lock, and beyond which alpha means nothing."""
         return np.inf
+
+
+class TwoInvariantEnergy(Energy):
+    """A strain energy psi(I1) + psi2(I2), with alpha2 = 2 dpsi2/dI2, for the equilibrium network.
+
+    The Kirchhoff stress is alpha B - alpha2 B^-1, and the shear modulus alpha + alpha2 at rest.
+    """
+
+    def alpha2(self, I2: Number) -> Number:
+        raise NotImplementedError
+
+    def psi2(self, I2: Number) -> Number:
+        """Zero at rest. By default, Gauss quadrature of alpha2."""
+        return _integral(lambda x: self.alpha2(3 + x), I2 - 3, self._gauss_points) / 2
+
+    def broken_limit(self) -> str:
+        lowest = np.min(shear_modulus(self), initial=np.inf)
+        return "" if lowest > 0 else f"the shear modulus must be above 0, but is {lowest:g}"
+
+
+def alpha2_of(energy: Energy, I2: Number) -> Number:
+    """2 dpsi/dI2 of any energy."""
+    return energy.alpha2(I2) if isinstance(energy, TwoInvariantEnergy) else 0.0
+
+
+def psi_of(energy: Energy, I1: Number, I2: Number) -> Number:
+    """The whole of any energy."""
+    return energy.psi(I1) + (energy.psi2(I2) if isinstance(energy, TwoInvariantEnergy) else 0.0)
+
+
+def shear_modulus(energy: Energy) -> Number:
+    """At rest."""
+    return energy.alpha(np.array(3.0)) + alpha2_of(energy, np.array(3.0))
 
 
 class Flow(Law):
@@ -79,6 +124,30 @@ class Flow(Law):
 
     def rate(self, tau: Number, I1v: Number) -> Number:
         """g in 1/s, from tau = |dev(alpha Be)|/sqrt(2), which is never quite 0, and tr Cv."""
+        raise NotImplementedError
+
+
+class Softening(Law):
+    """The Mullins effect: a factor on the equilibrium stress, below the greatest energy so far."""
+
+    _named: ClassVar[dict[str, type]] = {}
+
+    def factor(self, psi: Number, most: Number) -> Number:
+        """From the unsoftened energy psi and its greatest value so far. It is 1 if they are equal."""
+        raise NotImplementedError
+
+    def stored(self, psi: Number, most: Number) -> Number:
+        """The energy that unloading gives back. By default, Gauss quadrature of the factor."""
+        return _integral(lambda below: self.factor(psi - below, most), psi, 16)
+
+
+class Shift(Law):
+    """The factor a by which the temperature multiplies every relaxation time."""
+
+    _named: ClassVar[dict[str, type]] = {}
+
+    def decades(self, T: Number) -> Number:
+        """log10 a, at T in degrees Celsius. It is positive where the material is slower."""
         raise NotImplementedError
 
 

@@ -9,20 +9,21 @@ import numpy as np
 
 from ..errors import InputError
 from ..maths import Number
-from .base import Law
+from .base import Law, Shift, laws_blamed
 from .networks import Composition
+from .shifts import KELVIN, TEMPERATURE
 
 
 @dataclass(frozen=True)
 class LogTable:
     """A parameter over one descriptor, linear in the logarithm of its size between the points.
 
-    The end segments continue beyond the table.
+    The end segments continue beyond the table. Its values may be tables over another descriptor.
     """
 
     descriptor: str
     points: Sequence[float]
-    values: Sequence[float]
+    values: Sequence["float | LogTable"]
 
     def __post_init__(self) -> None:
         if len(self.points) != len(self.values) or len(self.points) < 2:
@@ -30,17 +31,30 @@ class LogTable:
         steps = np.diff(self.points)
         if not ((steps > 0).all() or (steps < 0).all()):
             raise InputError(f"the points of {self.descriptor} must all rise or all fall")
-        if not (min(self.values) > 0 or max(self.values) < 0):
+        numbers = [x for table in self.within for x in table.values if not isinstance(x, LogTable)]
+        if not (min(numbers) > 0 or max(numbers) < 0):
             raise InputError(
                 "a table is interpolated in its logarithm, so its values need one sign and no zero"
             )
 
+    @property
+    def within(self) -> list["LogTable"]:
+        """The table itself, and those among its values."""
+        return [self, *(t for x in self.values if isinstance(x, LogTable) for t in x.within)]
+
     def __call__(self, Z: Composition) -> Number:
         order = np.argsort(self.points)
-        points, values = np.array(self.points)[order], np.array(self.values)[order]
+        points = np.array(self.points)[order]
         left = np.searchsorted(points[1:-1], Z[self.descriptor])
         fraction = (Z[self.descriptor] - points[left]) / (points[left + 1] - points[left])
-        return values[left] * (values[left + 1] / values[left]) ** fraction
+        low, high = (self._values(order[left + step], Z) for step in (0, 1))
+        return low * (high / low) ** fraction
+
+    def _values(self, places: Number, Z: Composition) -> Number:
+        if len(self.within) == 1:
+            return np.array(self.values)[places]
+        values = (x(Z) if isinstance(x, LogTable) else x for x in self.values)
+        return sum(np.where(places == n, value, 0.0) for n, value in enumerate(values))
 
 
 def parameters(law: Law) -> dict[str, Any]:
@@ -65,7 +79,8 @@ def bind[L: Law](law: L, Z: Composition) -> L:
 
 def check_limits(law: Law, Z: Composition) -> None:
     """Refuse a law whose parameters break their declared limits at any of these compositions."""
-    for name, given in parameters(bind(law, Z)).items():
+    bound = bind(law, Z)
+    for name, given in parameters(bound).items():
         limits = law.__dataclass_fields__[name].metadata
         above, least = limits.get("above", -np.inf), limits.get("least", -np.inf)
         if not np.isfinite(given).all():
@@ -75,3 +90,11 @@ def check_limits(law: Law, Z: Composition) -> None:
         if lowest <= above or lowest < least - 1e-12 * abs(least):
             limit = f"above {above:g}" if lowest <= above else f"at least {least:g}"
             raise InputError(f"{law.name}: {name} must be {limit}, but is {lowest:g}")
+    with laws_blamed(), np.errstate(all="ignore"):
+        broken = bound.broken_limit()
+        if isinstance(bound, Shift) and not broken:
+            T, decades = np.broadcast_arrays(Z[TEMPERATURE], bound.decades(Z[TEMPERATURE]))
+            if (bad := T[~np.isfinite(decades) | (T <= -KELVIN)]).size:
+                broken = f"it gives no shift as low as T = {bad.min():g}"
+    if broken:
+        raise InputError(f"{law.name}: {broken}")

@@ -17,6 +17,7 @@ def check_admissible(material: Material) -> None:
     Z = _compositions(material)
     count = len(material.branches)
     places = ["equilibrium", *(f"branches[{n // 2 + 1}]" for n in range(2 * count))]
+    places += [place for place in ("softening", "shift") if getattr(material, place)]
     for place, law in zip(places, material.laws):
         try:
             check_limits(law, Z)

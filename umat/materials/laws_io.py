@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..laws import energies, flows  # noqa: F401 (importing them lets files name their laws)
-from ..laws.base import Energy, Flow, Law
+from ..laws.base import Energy, Flow, Law, Shift, Softening
 from ..laws.networks import OUTPUTS, Input, Learned, Network, NeuralOde
 from ..laws.parameters import LogTable
 from ..schema import Section
@@ -18,17 +17,21 @@ from .material import Branch, Material, Range
 type Weights = dict[str, np.ndarray]
 
 MAX_LAYERS, MAX_NEURONS, MAX_EULER_STEPS = 16, 512, 1024
+OPTIONAL: dict[str, type[Law]] = {"softening": Softening, "shift": Shift}
 
 
-def read_networks(
-    top: Section, ranges: Mapping[str, Range], weights: Weights
-) -> tuple[Energy, list[Branch]]:
-    """The equilibrium network and the branches of a document."""
+def read_networks(top: Section, ranges: Mapping[str, Range], weights: Weights) -> dict[str, Any]:
+    """The laws of a document, as keywords of a `Material`."""
     (equilibrium,) = _read_laws(top.section("equilibrium"), {"energy": Energy}, ranges, weights)
-    return equilibrium, [
-        Branch(*_read_laws(section, {"energy": Energy, "flow": Flow}, ranges, weights))
-        for section in top.sections("branches")
-    ]
+    laws = {"equilibrium": equilibrium, "branches": []}
+    for section in top.sections("branches"):
+        pair = _read_laws(section, {"energy": Energy, "flow": Flow}, ranges, weights)
+        with section.blamed():
+            laws["branches"].append(Branch(*pair))
+    for key, kind in OPTIONAL.items():
+        if key in top:
+            (laws[key],) = _read_laws(top.section(key), {"law": kind}, ranges, weights)
+    return laws
 
 
 def _read_laws(
@@ -71,8 +74,14 @@ def _read_table(section: Section, ranges: Mapping[str, Range]) -> LogTable:
     if len(over) != 1:
         raise section.error("a table is over one descriptor, as { P = [60, 100], values = [2, 1] }")
     points, (low, high) = section.numbers(over[0]), ranges[over[0]]
+    given, others = section.entries.get("values"), {n: r for n, r in ranges.items() if n != over[0]}
+    values: list[Any]
+    if isinstance(given, list) and any(isinstance(value, dict) for value in given):
+        values = [_read_table(each, others) for each in section.sections("values")]
+    else:
+        values = section.numbers("values")
     with section.blamed():
-        table = LogTable(over[0], points, section.numbers("values"))
+        table = LogTable(over[0], points, values)
     if min(points) > low or max(points) < high:
         raise section.error(f"the table must span the range of {over[0]}, {low:g} to {high:g}")
     return table
@@ -127,13 +136,22 @@ def write_networks(material: Material, weights: Weights) -> dict[str, Any]:
             _write_laws(vars(branch), f"branches.{n}", weights)
             for n, branch in enumerate(material.branches)
         ],
+        **{
+            key: _write_laws({"law": law}, key, weights)
+            for key in OPTIONAL
+            if (law := getattr(material, key))
+        },
     }
 
 
-def _write_laws(laws: Mapping[str, Energy | Flow], place: str, weights: Weights) -> dict[str, Any]:
+def _write_laws(laws: Mapping[str, Law], place: str, weights: Weights) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for key, law in laws.items():
-        if law.known().get(law.name) is not type(law):
+        if law.known().get(law.name, type(law)) is not type(law):
+            raise InputError(
+                f"this {law.name} cannot be saved, since another law has taken its name"
+            )
+        if law.name not in law.known():
             raise InputError(f'to be saved, {law.name} needs a name: class X(..., name="x")')
         entries[key] = law.name
         for field in fields(law):
@@ -145,7 +163,8 @@ def _entry(value: float | Callable, place: str, weights: Weights) -> Any:
     if isinstance(value, NeuralOde):
         return {**_entry(value.f, place, weights), "euler_steps": value.steps}
     if isinstance(value, LogTable):
-        return {value.descriptor: _floats(value.points), "values": _floats(value.values)}
+        values = [_entry(each, place, weights) for each in value.values]
+        return {value.descriptor: _floats(value.points), "values": values}
     if isinstance(value, Network):
         tensors = {"skip": value.skip}
         for n, (weight, bias) in enumerate(value.layers):

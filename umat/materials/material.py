@@ -1,15 +1,16 @@
 """A material: an equilibrium network, viscous branches, and the ranges in which it holds."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, unknown
-from ..laws.base import Energy, Flow, Law
+from ..laws.base import Energy, Flow, Law, Shift, Softening, TwoInvariantEnergy
 from ..laws.parameters import LogTable, check_limits, parameters
+from ..laws.shifts import TEMPERATURE
 from ..units import STRESS
 from .uncertainty import Uncertainty
 
@@ -17,6 +18,13 @@ type Range = tuple[float, float]
 type Values = dict[str, NDArray[np.float64]]
 
 MAX_BRANCHES = 64
+FITTED = {
+    "stretch": "",
+    "I1": "",
+    "rate": "equivalent true strain per second",
+    "time": "seconds of relaxation at small strain",
+    "glassy_strain": "the strain, wherever the material is glassy",
+}
 
 
 @dataclass(frozen=True)
@@ -26,15 +34,23 @@ class Branch:
     energy: Energy
     flow: Flow
 
+    def __post_init__(self) -> None:
+        if isinstance(self.energy, TwoInvariantEnergy):
+            raise InputError(
+                f"{self.energy.name} depends on I2, which only the equilibrium network may; "
+                "a branch's update is explicit because its energy depends on I1 alone"
+            )
+
 
 @dataclass(frozen=True, eq=False)
 class Material:
     """An incompressible viscoelastic solid whose laws depend on named descriptors.
 
-    `descriptors` gives each one's valid range. `fitted` gives the ranges of the data behind the
-    material, where known: `stretch`, `I1` and `rate` (see `umat.strain_rate`). `provenance` is
-    free text and numbers, as JSON can hold them. `uncertainty` comes from a fit, and is dropped
-    if a law is replaced.
+    `descriptors` gives each one's valid range, and `defaults` the values of those that may be left
+    out. `softening` acts on the equilibrium network. `shift` acts on every branch, by the
+    temperature T. `fitted` gives the ranges of the data behind the material, where known (see
+    `FITTED`). `provenance` is free text and numbers, as JSON can hold them. `uncertainty` comes
+    from a fit, and is dropped if a law is replaced.
     """
 
     equilibrium: Energy
@@ -45,6 +61,9 @@ class Material:
     fitted: Mapping[str, Range] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
     uncertainty: Uncertainty | None = field(default=None, repr=False)
+    softening: Softening | None = None
+    shift: Shift | None = None
+    defaults: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.uncertainty and list(self.uncertainty.laws) != self.laws:
@@ -56,19 +75,36 @@ class Material:
         for name, (low, high) in {**self.descriptors, **self.fitted}.items():
             if not low <= high:
                 raise InputError(f"the range of {name} must be [lowest, highest]")
-        for table in self.tables:
-            if table.descriptor not in self.descriptors:
-                raise InputError(unknown("descriptor", table.descriptor, self.descriptors))
+        for name in (*(table.descriptor for table in self.tables), *self.defaults):
+            if name not in self.descriptors:
+                raise InputError(unknown("descriptor", name, self.descriptors))
+        for name, value in self.defaults.items():
+            if not self.descriptors[name][0] <= value <= self.descriptors[name][1]:
+                raise InputError(f"the default of {name}, {value:g}, is outside its range")
+        if self.shift and TEMPERATURE not in self.descriptors:
+            raise InputError("a shift needs the descriptor T, the temperature in degrees Celsius")
 
     @property
     def laws(self) -> list[Law]:
-        """The equilibrium energy, then each branch's energy and flow."""
-        return [self.equilibrium, *(law for b in self.branches for law in (b.energy, b.flow))]
+        """The equilibrium energy, then each branch's energy and flow, then any softening and shift."""
+        viscous = (law for branch in self.branches for law in (branch.energy, branch.flow))
+        return [self.equilibrium, *viscous, *filter(None, (self.softening, self.shift))]
+
+    def with_laws(self, change: Callable[[Any], Any]) -> "Material":
+        """The material with `change` applied to each of its `laws`, in their order."""
+        return replace(
+            self,
+            equilibrium=change(self.equilibrium),
+            branches=[Branch(change(each.energy), change(each.flow)) for each in self.branches],
+            softening=self.softening and change(self.softening),
+            shift=self.shift and change(self.shift),
+        )
 
     @property
     def tables(self) -> list[LogTable]:
         """The parameters that are given as tables."""
-        return [p for law in self.laws for p in parameters(law).values() if type(p) is LogTable]
+        given = (value for law in self.laws for value in parameters(law).values())
+        return [table for value in given if type(value) is LogTable for table in value.within]
 
     def composition(
         self, Z: Mapping[str, ArrayLike] | ArrayLike | None, *, extrapolate: bool = False
@@ -85,14 +121,16 @@ class Material:
         return values
 
     def named(self, Z: Any) -> dict[str, Any]:
-        """`Z` by descriptor. A material with a single descriptor takes it without its name."""
+        """`Z` by descriptor. The only descriptor, or the only one without a default, needs no name."""
         if Z is None:
             Z = {}
         elif not isinstance(Z, Mapping):
-            if len(self.descriptors) != 1:
+            wanted = [name for name in self.descriptors if name not in self.defaults]
+            if len(wanted := wanted or list(self.descriptors)) != 1:
                 names = ", ".join(self.descriptors) or "none"
                 raise InputError(f"give the composition by name; '{self.name}' has: {names}")
-            Z = dict.fromkeys(self.descriptors, Z)
+            Z = dict.fromkeys(wanted, Z)
+        Z = {**self.defaults, **Z}
         for name in Z:
             if name not in self.descriptors:
                 raise InputError(unknown("descriptor", name, self.descriptors))

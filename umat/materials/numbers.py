@@ -28,8 +28,7 @@ def with_numbers(material: Material, changed: Mapping[str, Array]) -> Material:
         table[key] = float(changed.get(name, table[key]))
     weights = {name: changed.get(name, tensor) for name, tensor in weights.items()}
     top = Section(document, Path(material.name))
-    equilibrium, branches = read_networks(top, material.descriptors, weights)
-    return replace(material, equilibrium=equilibrium, branches=branches)
+    return replace(material, **read_networks(top, material.descriptors, weights))
 
 
 def _reals(table: Any, place: str = "") -> Iterator[tuple[str, Any, Any]]:

@@ -14,8 +14,8 @@ from ..files import MEGABYTE, PathLike, atomic, read_bytes
 from ..schema import Section, read_toml
 from ..units import STRESS
 from .checks import check_admissible
-from .laws_io import Weights, read_networks, read_range, write_networks
-from .material import Material
+from .laws_io import OPTIONAL, Weights, read_networks, read_range, write_networks
+from .material import FITTED, Material, Range
 from .numbers import numbers
 from .uncertainty import PREFIX, read_uncertainty
 
@@ -54,7 +54,12 @@ def save_material(material: Material, path: PathLike) -> None:
         "format": FORMAT,
         "name": material.name,
         "stress_unit": material.stress_unit,
-        "descriptors": material.descriptors,
+        "descriptors": {
+            name: {"range": span, "default": material.defaults[name]}
+            if name in material.defaults
+            else span
+            for name, span in material.descriptors.items()
+        },
         "fitted": material.fitted,
         "provenance": material.provenance,
         **write_networks(material, weights),
@@ -92,18 +97,17 @@ def _material(top: Section, weights: Weights) -> Material:
     top.version(FORMAT)
     top.allow(
         *("format", "name", "stress_unit", "descriptors", "fitted", "provenance"),
-        *("equilibrium", "branches"),
+        *("equilibrium", "branches", *OPTIONAL),
     )
-    descriptors = top.section("descriptors", optional=True)
     fitted = top.section("fitted", optional=True)
     if not weights:
-        fitted.allow("stretch", "I1", "rate")
-    ranges = {name: read_range(descriptors, name) for name in descriptors}
-    equilibrium, branches = read_networks(top, ranges, weights)
+        fitted.allow(*FITTED)
+    ranges, defaults = _descriptors(top.section("descriptors", optional=True))
+    laws = read_networks(top, ranges, weights)
     with top.blamed():
         material = Material(
-            equilibrium,
-            branches,
+            **laws,
+            defaults=defaults,
             descriptors=ranges,
             stress_unit=top.choice("stress_unit", STRESS),
             name=top.text("name", top.file.stem),
@@ -115,3 +119,17 @@ def _material(top: Section, weights: Weights) -> Material:
             return material
         uncertainty = read_uncertainty(weights, material.laws, numbers(material))
     return replace(material, uncertainty=uncertainty)
+
+
+def _descriptors(section: Section) -> tuple[dict[str, Range], dict[str, float]]:
+    """Each one's range, and the defaults of those written as { range = [15, 40], default = 23 }."""
+    ranges: dict[str, Range] = {}
+    defaults: dict[str, float] = {}
+    for name in section:
+        if isinstance(section.entries[name], dict):
+            own = section.section(name).allow("range", "default")
+            ranges[name] = read_range(own, "range")
+            defaults |= {name: own.number("default")} if "default" in own else {}
+        else:
+            ranges[name] = read_range(section, name)
+    return ranges, defaults

@@ -9,8 +9,9 @@ from scipy.integrate import solve_ivp
 
 from ..arrays import Array
 from ..errors import SolveError
-from ..laws.base import Energy
+from ..laws.base import Energy, alpha2_of, psi_of
 from ..laws.parameters import bind
+from ..laws.shifts import TEMPERATURE, pace
 from ..materials.material import Material
 
 
@@ -20,12 +21,15 @@ def nominal_stress(
     """At each time, from rest, with the stretch linear between the times."""
     time, stretch = np.asarray(time, dtype=float), np.asarray(stretch, dtype=float)
     values = material.composition(Z)
+    if material.shift:
+        time = time * pace(bind(material.shift, values), values[TEMPERATURE])
     equilibrium = bind(material.equilibrium, values)
     energies = [bind(branch.energy, values) for branch in material.branches]
     flows = [bind(branch.flow, values) for branch in material.branches]
 
     def true_stress(energy: Energy, elastic: Array) -> Array:
-        return energy.alpha(elastic**2 + 2 / elastic) * (elastic**2 - 1 / elastic)
+        I1, I2 = _invariants(elastic)
+        return (energy.alpha(I1) + alpha2_of(energy, I2) / elastic) * (elastic**2 - 1 / elastic)
 
     def slopes(t: float, logarithms: Array) -> list[Array]:
         """d ln(viscous stretch)/dt of each branch."""
@@ -49,5 +53,12 @@ def nominal_stress(
         if not found.success:
             raise SolveError(f"the 1D reduction fails after time {span[0]:g}: {found.message}")
         logarithms[:, first : last + 1] = found.y
-    elastic = [stretch, *stretch / np.exp(logarithms)]
-    return sum(map(true_stress, [equilibrium, *energies], elastic)) / stretch
+    stress = true_stress(equilibrium, stretch)
+    if material.softening:
+        psi = psi_of(equilibrium, *_invariants(stretch))
+        stress *= bind(material.softening, values).factor(psi, np.maximum.accumulate(psi))
+    return sum(map(true_stress, energies, stretch / np.exp(logarithms)), stress) / stretch
+
+
+def _invariants(stretch: Array) -> tuple[Array, Array]:
+    return stretch**2 + 2 / stretch, 2 * stretch + 1 / stretch**2

@@ -18,8 +18,9 @@ from ..fem import Simulation
 from ..fem.loads.base import Instant
 from ..fem.model import Model
 from ..history import History
-from ..laws.base import Energy, Flow, laws_blamed
+from ..laws.base import Energy, Flow, Shift, Softening, TwoInvariantEnergy, laws_blamed
 from ..laws.parameters import bind, parameters
+from ..laws.shifts import TEMPERATURE
 from ..materials.material import Material, Values
 from ..parallel import together
 from .nodes import Nodes, descriptors
@@ -117,6 +118,12 @@ def _responses(material: Material, extremes: Values) -> list[float]:
                 answers.append(law.rate(tau, 3 + strain))
             elif isinstance(law, Energy):
                 answers += [law.alpha(3 + strain), law.psi(3 + strain), law.locking()]
+            elif isinstance(law, Softening):
+                answers += [law.factor(mix[:, 0] * tau, tau), law.stored(tau, tau)]
+            elif isinstance(law, Shift):
+                answers.append(10 ** law.decades(Z[TEMPERATURE]))
+            if isinstance(law, TwoInvariantEnergy):
+                answers += [law.alpha2(3 + strain), law.psi2(3 + strain)]
     return [float(np.mean(_tamed(answer) * (1 + mix[:, 0]))) for answer in answers]
 
 

@@ -1,7 +1,7 @@
 """The material's response to a step of deformation, for a batch of points."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -35,7 +35,9 @@ class State:
 
     C: Array  # (n, 6)
     Cv: Array  # (n, branches, 6)
-    dissipated: Array  # (n, branches): energy per volume, since the start
+    dissipated: Array  # (n, branches), and a last column with softening: energy per volume so far
+    # (n, 1) with softening: the equilibrium network's greatest energy, in the material's unit
+    most: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Response:
     tangent: Array | None  # (n, 3, 3, 3, 3): d stress[i, J]/d F[k, L]
     state: State
     stored: Array  # (n, 1 + branches): energy per volume, the equilibrium network's first
-    dissipated: Array  # (n, branches): energy per volume, in this step
+    dissipated: Array  # as in the state, but in this step alone
     substeps: Array  # (n, branches)
 
 
@@ -89,7 +91,7 @@ class Update:
             tolerance,
             factor(STRESS, material.stress_unit, stress_unit or material.stress_unit),
         )
-        self._extrapolate = extrapolate
+        self._extrapolate, self._softens = extrapolate, int(material.softening is not None)
         spans = _spans(material, ranges or {})
         learned = [f for law in material.laws for f in networks(law).values()] if tables else []
         self._tables = {network: _table(network, spans) for network in learned}
@@ -104,7 +106,8 @@ class Update:
         """The state of points that have never been deformed."""
         branches = len(self.material.branches)
         C, Cv = np.tile(IDENTITY, (points, 1)), np.tile(IDENTITY, (points, branches, 1))
-        return State(C, Cv, np.zeros((points, branches)))
+        most = np.zeros((points, self._softens))
+        return State(C, Cv, np.zeros((points, branches + self._softens)), most)
 
     def prepare(self, Z: Mapping[str, ArrayLike] | ArrayLike | None, points: int) -> Prepared:
         """Check a composition and evaluate its parameters once, for use as `Z` in many calls."""
@@ -153,9 +156,10 @@ class Update:
         points, branches = len(F), len(self.material.branches)
         stress, stored = np.empty((points, 3, 3)), np.empty((points, 1 + branches))
         C, Cv = np.empty((points, 6)), np.empty((points, branches, 6))
-        lost, substeps = np.empty((points, branches)), np.empty((points, branches))
-        status = self._run(state, F, dt, Z, stress, tangent, C, Cv, stored, lost, substeps)
-        after = State(C, Cv, state.dissipated + lost)
+        lost, substeps = np.empty((points, branches + self._softens)), np.empty((points, branches))
+        most = np.empty((points, self._softens))
+        status = self._run(state, F, dt, Z, stress, tangent, C, Cv, most, stored, lost, substeps)
+        after = State(C, Cv, state.dissipated + lost, most)
         return Response(stress, tangent, after, stored, lost, substeps), status
 
     def _run(
@@ -173,6 +177,8 @@ class Update:
             raise InputError(f"time must run forwards by a finite step, but dt = {dt:g}")
         if state.C.shape != (points, 6) or state.Cv.shape != (points, branches, 6):
             raise InputError(f"the state is not one of {points} points with {branches} branches")
+        if self._softens and state.most.shape != (points, 1):
+            raise InputError(f"the state is not one of {points} points that soften")
         if Z.update is not self or Z.points != points:
             raise InputError("the composition was prepared for another update or other points")
         wanted = tangent is not None, bool(rest)
@@ -180,8 +186,8 @@ class Update:
             kernel = build(self.material, self._tables, tangent=wanted[0], state=wanted[1])
             self._kernels[wanted] = kernel
         status, unused = np.empty(points), np.empty(0)
-        old = (np.ascontiguousarray(tensor, dtype=float) for tensor in (state.C, state.Cv))
-        outputs = status, stress, unused if tangent is None else tangent, *(rest or [unused] * 5)
+        old = (np.ascontiguousarray(x, dtype=float) for x in (state.C, state.Cv, state.most))
+        outputs = status, stress, unused if tangent is None else tangent, *(rest or [unused] * 6)
         arrays = Arrays(np.array([dt, *self._settings]), Z.blocks, F, *old, *outputs)
         self._kernels[wanted](points, arrays)
         return status

@@ -14,12 +14,14 @@ from ..jit.trace import WIDTH
 from ..laws.base import laws_blamed
 from ..laws.networks import Learned
 from ..laws.parameters import networks, parameters
+from ..laws.shifts import TEMPERATURE, pace
 from ..materials.material import Material
 from ..maths import Number, maximum, where
 from .compiled_networks import compiled
-from .scheme import NEARLY, Integrator, modulus
+from .equilibrium import Equilibrium
+from .scheme import NEARLY, Integrator
 from .splines import Table
-from .tensors import IDENTITY, PAIRS, PLACES, Symmetric, determinant
+from .tensors import PAIRS, PLACES, Symmetric, determinant
 
 
 class Status(IntEnum):
@@ -40,13 +42,15 @@ class Arrays[T](NamedTuple):
     F: T
     old_C: T
     old_Cv: T
+    old_most: T
     status: T
     stress: T
     tangent: T
     C: T
     Cv: T
+    most: T
     stored: T  # by network
-    dissipated: T  # by branch, in this step
+    dissipated: T  # by branch and then by softening, in this step
     substeps: T  # by branch
 
 
@@ -63,7 +67,7 @@ def build(
             block = Block(first, points)
             read, write = block.read, block.write
             dt, tolerance, unit = ((at.settings + n).broadcast() for n in range(3))
-            laws = _bound(material, tables, (at.inputs + first * count).load(count))
+            Z, laws = _bound(material, tables, (at.inputs + first * count).load(count))
             F, old_Cv = read(at.F, 9), read(at.old_Cv, 6 * branches)
             C = _right_cauchy_green(F)
             if tangent:
@@ -71,18 +75,22 @@ def build(
             scale = C.det() ** (-1 / 3)
             C0, C1 = Symmetric(*read(at.old_C, 6)), C.scaled(scale)
 
-            energies, invariants = [laws[0], *laws[1::2]], [C1.trace()]
-            fictitious = IDENTITY.scaled(modulus(laws[0], invariants[0]))
-            ends = []
-            for n, (energy, flow) in enumerate(zip(laws[1::2], laws[2::2])):
+            before = read(at.old_most, 1)[0] if laws.softening else 0.0
+            elastic = Equilibrium(laws.equilibrium, laws.softening, C1, before)
+            fictitious, invariants, ends = elastic.stress, [elastic.I1], []
+            if laws.shift:
+                dt = dt * pace(laws.shift, Z[TEMPERATURE])
+            for n, branch in enumerate(laws.branches):
                 Cv = Symmetric(*old_Cv[6 * n : 6 * n + 6])
-                end = Integrator(energy, flow, tolerance).advance(Cv, C0, C1, dt, state)
+                integrator = Integrator(branch.energy, branch.flow, tolerance)
+                end = integrator.advance(Cv, C0, C1, dt, state)
                 fictitious = fictitious.plus(end.spring.alpha, end.Cv.adjugate())
                 invariants.append(end.spring.I1)
                 ends.append(end)
             # The second Piola-Kirchhoff stress of an energy in the isochoric part of C.
             S = fictitious.plus(fictitious.dot(C1) / -3, C1.adjugate()).scaled(scale * unit)
 
+            energies = [laws.equilibrium, *(branch.energy for branch in laws.branches)]
             plain = [value_of(I1) for I1 in invariants]
             write(at.status, [_status(F, energies, plain, [end.done for end in ends], S)])
             write(at.stress, _times(F, [value_of(s) for s in S]))
@@ -91,8 +99,12 @@ def build(
             if state:
                 write(at.C, C1)
                 write(at.Cv, [part for end in ends for part in end.Cv])
-                write(at.stored, [unit * e.psi(maximum(I1, 3.0)) for e, I1 in zip(energies, plain)])
-                write(at.dissipated, [unit * end.dissipated for end in ends])
+                stored, most, softened = elastic.energies()
+                held = [e.psi(maximum(I1, 3.0)) for e, I1 in zip(energies[1:], plain[1:])]
+                write(at.most, most)
+                write(at.stored, [unit * each for each in (stored, *held)])
+                lost = [end.dissipated for end in ends] + softened
+                write(at.dissipated, [unit * each for each in lost])
                 write(at.substeps, [end.substeps for end in ends])
 
     with laws_blamed():
@@ -101,18 +113,17 @@ def build(
 
 def _bound(
     material: Material, tables: Mapping[Learned, Table | None], inputs: list[Lanes]
-) -> list[Any]:
-    """The material's laws, with their fields taken from the kernel's inputs."""
+) -> tuple[dict[str, Lanes], Material]:
+    """The composition, and the material with its laws' fields taken from the kernel's inputs."""
     values = iter(inputs)
     Z = {name: next(values) for name in material.descriptors}
-    return [
-        replace(
+    return Z, material.with_laws(
+        lambda law: replace(
             law,
             **{name: next(values) for name in parameters(law)},
             **{name: partial(compiled(f, tables.get(f)), Z) for name, f in networks(law).items()},
         )
-        for law in material.laws
-    ]
+    )
 
 
 def _right_cauchy_green(F: Sequence[Number]) -> Symmetric:

@@ -23,6 +23,7 @@ MAX_SUBSTEPS = 5000
 LARGEST_STRAIN = 0.1  # of C or Cv in one substep, as |dev(dC C^-1)|
 REST = 1e-10  # an elastic strain that keeps g/tau and its derivatives finite at rest
 NEARLY = 1 - 1e-9  # of the locking I1, from which chains count as locked
+FASTEST = 1e9  # rate * step, at which a branch keeps no stress. More would only cost substeps
 GENTLE = 0.05  # rate * time below which the corrector is stable undamped
 
 
@@ -64,14 +65,14 @@ def turning(a: Symmetric, b: Symmetric) -> Number:
     return (sqrt(aa * bb) - ab) / (aa + bb)
 
 
-def _from_rest(trace: Number) -> Number:
+def from_rest(trace: Number) -> Number:
     """Rounding can leave the trace of a unimodular tensor below 3, where a law's root is NaN."""
     return maximum(trace, 3.0)
 
 
 def modulus(energy: Energy, I1: Number) -> Number:
     """alpha. A predictor that passes the locking stretch meets a huge one, and is shortened."""
-    return chained(energy.alpha, minimum(_from_rest(I1), NEARLY * energy.locking()))
+    return chained(energy.alpha, minimum(from_rest(I1), NEARLY * energy.locking()))
 
 
 def relax(Cv: Symmetric, C0: Symmetric, C1: Symmetric, z: Number, I1: Number) -> Symmetric:
@@ -93,11 +94,13 @@ class Integrator:
 
     def __init__(self, energy: Energy, flow: Flow, tolerance: Number = TOLERANCE) -> None:
         self.energy, self.flow, self.tolerance = energy, flow, tolerance
+        self._fastest: Number = 1e60
 
     def advance(
         self, Cv: Symmetric, C0: Symmetric, C1: Symmetric, dt: Number, dissipation: bool = True
     ) -> Progress:
         """Follow C from C0 to C1 in the time dt. `done` stays below 1 only if that fails."""
+        self._fastest = FASTEST / (dt + 1e-51)
         change = C1.plus(-1.0, C0)
         imposed = 2 * (C1.dot(C0.adjugate()) - 3)  # the step's strain, squared
 
@@ -145,8 +148,8 @@ class Integrator:
         return only_where(flows, moving, Spring(I1, 0.0, alpha, 0.0))
 
     def rate(self, I1: Number, strain: Number, alpha: Number, I1v: Number) -> Number:
-        g = chained(self.flow.rate, alpha * strain / math.sqrt(2), _from_rest(I1v))
-        return where(g < 0, math.nan, minimum(2 / 3 * I1 * g / strain, 1e60))
+        g = chained(self.flow.rate, alpha * strain / math.sqrt(2), from_rest(I1v))
+        return where(g < 0, math.nan, minimum(2 / 3 * I1 * g / strain, self._fastest))
 
     def judge(self, start: Spring, end: Spring, turn: Number, h: Number) -> tuple[Number, Number]:
         """The share of a trial to take, from all to none, and the next trial's relative length."""

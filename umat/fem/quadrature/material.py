@@ -14,8 +14,8 @@ from ...arrays import Array, Indices
 from ...errors import RangeWarning, SolveError
 from ...jit.rowwise import rowwise
 from ...laws.base import laws_blamed
-from ...laws.parameters import bind
 from ...materials.material import Range, Values
+from ...materials.moduli import shear_moduli
 from ...materials.storage import load_material
 from ...parallel import together
 from ...parts.part import Part
@@ -23,7 +23,7 @@ from ...units import STRESS, factor
 from ...update.batch import CAUSES, State, Update
 from ...update.kernel import Status
 from ...update.tensors import Symmetric
-from ...validity import beyond_fit, strain_between
+from ...validity import beyond_fit, is_glassy, strain_between
 from .regions import Region, divide
 from .rule import Quadrature
 
@@ -65,13 +65,14 @@ class Group:
             self.update = Update(material, ranges=ranges, stress_unit=stress_unit, extrapolate=True)
             self.prepared = self.update.prepare(self.Z, self.size)
         self.state = self.update.at_rest(self.size)
-        self.peaks = np.array([3.0, 0.0])  # of I1 and of the strain rate
+        self.peaks = np.array([3.0, 0.0, 3.0])  # of I1, the strain rate, and I1 where glassy
 
         unit = factor(STRESS, material.stress_unit, stress_unit)
-        energies = [material.equilibrium, *(branch.energy for branch in material.branches)]
-        rest = np.full(self.size, 3.0)
+        self.glassy = np.zeros(self.size, dtype=bool)
         with together(comm), laws_blamed():
-            moduli = [unit * bind(energy, self.Z).alpha(rest) + 0 * rest for energy in energies]
+            moduli = [np.full(self.size, unit * G) for G in shear_moduli(material, self.Z)]
+            if "glassy_strain" in material.fitted:
+                self.glassy |= is_glassy(material, self.Z)
         self.relaxed_modulus = moduli[0]
         self.modulus = np.sqrt(moduli[0] * sum(moduli))  # between relaxed and instantaneous
 
@@ -141,7 +142,8 @@ class MaterialPoints:
             if group.material.fitted and group.size:
                 I1, strain = _extent(group.state.C, state.C).T
                 rate = strain.max() / trial.dt if trial.dt else 0.0
-                group.peaks = np.maximum(group.peaks, [I1.max(), rate])
+                glassy = I1[group.glassy].max(initial=3.0)
+                group.peaks = np.maximum(group.peaks, [I1.max(), rate, glassy])
             group.state = state
         self.committed = trial
 
@@ -152,7 +154,7 @@ class MaterialPoints:
             group.state = replace(group.state, Cv=group.state.Cv + one.Cv - other.Cv)
 
     def peaks(self) -> Array:
-        """Each group's largest I1 and strain rate so far, over all ranks."""
+        """Each group's peaks so far, over all ranks."""
         peaks = np.array([group.peaks for group in self.groups])
         self.rule.comm.Allreduce(MPI.IN_PLACE, peaks, MPI.MAX)
         return peaks
@@ -160,9 +162,9 @@ class MaterialPoints:
     def warnings(self) -> list[str]:
         """Sentences on where the run has left the ranges of its materials."""
         sentences = []
-        for group, (I1, rate) in zip(self.groups, self.peaks()):
+        for group, peaks in zip(self.groups, self.peaks()):
             sentences += [group.material.outside(group.extremes)]
-            sentences += beyond_fit(group.material, I1, rate)
+            sentences += beyond_fit(group.material, *peaks)
         return list(dict.fromkeys(filter(None, sentences)))
 
     def save(self) -> dict[str, Array]:
@@ -183,7 +185,8 @@ class MaterialPoints:
                 shape = getattr(group.state, name).shape
                 rows = cells.reshape(self.size, cells.shape[1] // self.rule.shape[1])
                 state[name] = rows[group.rows, : prod(shape[1:])].reshape(shape).copy()
-            group.state, group.peaks = State(**state), own_peaks
+            group.state = replace(group.state, **state)
+            group.peaks[: len(own_peaks)] = own_peaks  # Earlier releases kept fewer.
 
     def merged(self, values: Sequence[Any]) -> Array:
         """One array from a value, or an array of rows, for each group."""
