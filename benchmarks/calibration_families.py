@@ -106,7 +106,7 @@ def mixtures(seed: int) -> Trial:
 
 def cycles(seed: int) -> Trial:
     """Four to six viscous mixtures, in cycles at three rates; an inner one is left out."""
-    random = np.random.default_rng([5, seed])
+    random = np.random.default_rng([2, seed])
     family = Family(random, rates := np.array([0.003, 0.03, 0.3]), viscous=True)
     return _without_a_mixture(family, random.integers(4, 7), rates.tolist(), True)
 

@@ -87,8 +87,6 @@ def test_imports_run_one_way(within):
 
 def test_no_module_reads_private_members_of_another():
     for name, tree in modules():
-        if name == "umat.training.analyses":
-            continue
         nodes = list(ast.walk(tree))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         own |= {node.id for node in nodes if isinstance(node, ast.Name)}

@@ -46,6 +46,8 @@ def fit(arguments: Namespace) -> None:
     print(f"\n{result.settings}: mean RMSE/range {result.nrmse:.2%}")
     for sentence in result.warnings:
         warn(sentence)
+    for test in result.next_tests[:1]:
+        print(f"The test that would narrow its band most is {test}")
     print(f"The material is {saved}, and its report {saved.with_suffix('.html')}")
     if result.poor or result.interrupted:
         cause = "was interrupted" if result.interrupted else "went badly"

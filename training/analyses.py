@@ -62,11 +62,9 @@ def loss_landscape(result: Fit, steps: ArrayLike, seed: int = 0) -> Array:
 
     d1 and d2 are random, orthogonal, and as long as the weights. The loss is NaN where a law fails.
     """
-    weights = result._weights
+    weights = result.weights
     random = np.random.default_rng(seed).normal(size=(len(weights) + 1, 2))
     # The extra row gives a model of a single weight two directions as well.
     first, second = np.linalg.qr(random).Q[:-1].T * max(np.linalg.norm(weights), 1.0)
     along = np.ravel(steps)
-    return np.array(
-        [[result._objective(weights + a * first + b * second).loss for b in along] for a in along]
-    )
+    return np.array([[result.loss(weights + a * first + b * second) for b in along] for a in along])

@@ -150,8 +150,9 @@ class _Laws:
         **kind: Any,
     ) -> Network:
         slopes = slopes + [(trend * along, level[1] / 2) for along in self.scales.trend]
-        kind["stiff"] = bool(trend)
-        return self.weights.network(level, slopes, bend, hidden, self.scales.descriptors, **kind)
+        return self.weights.network(
+            level, slopes, bend, hidden, self.scales.descriptors, scaling=bool(trend), **kind
+        )
 
 
 def _log_span(x: Input) -> float:

@@ -52,9 +52,9 @@ def _sensitivity(curves: list[Curve]) -> float:
     places, levels = np.linspace(0, np.sqrt(reach - 3), 20), []
     for curve in curves:
         strain = np.sqrt(np.maximum.accumulate(np.r_[0, curve.I1 - 3]))
-        stretch, stress = curve.history[1], np.r_[0, curve.stress]
-        common = (np.interp(places, strain, values) for values in (stretch, stress))
-        levels.append(np.log(secant_modulus(*common, curve.mode)))
+        stretch = np.interp(places, strain, curve.history[1])
+        stress = np.interp(places, strain, np.r_[0, curve.stress])
+        levels.append(np.log(secant_modulus(stretch, stress, curve.mode)))
     decades = np.log10([curve.rate for curve in curves])
     # The slope matters where it is nearest to the slower tests that are to be predicted.
     weights = np.exp(2 * (decades.min() - decades) / NEAR)

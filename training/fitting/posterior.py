@@ -72,7 +72,7 @@ class Posterior:
         self._viscous[positions(objective.blueprint.equilibrium)] = False
 
     def weights(self, unknowns: Array) -> Array:
-        return self.prior.start + self.basis @ unknowns[: len(self.basis)]
+        return self.prior.start + self.basis @ unknowns[: len(self.prior.start)]
 
     def response(self, unknowns: Array) -> tuple[Evaluation, Specimens]:
         model = self.objective(self.weights(unknowns))

@@ -48,6 +48,15 @@ class Fit:
         return self.nrmse > POOR
 
     @property
+    def weights(self) -> Array:
+        """All the model's weights, as one vector."""
+        return self._weights.copy()
+
+    def loss(self, weights: Array) -> float:
+        """Eq. 5.3 with other weights, on the condensed curves. It is NaN where a law fails."""
+        return self._objective(weights).loss
+
+    @property
     def scatter(self) -> dict[str, float]:
         """The standard deviation of the stiffness between batches, and between specimens of one."""
         kinds = {"batches": Kind.BATCH_STIFFNESS, "specimens": Kind.SPECIMEN_STIFFNESS}

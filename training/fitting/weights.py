@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array, diags_array
 from scipy.stats import qmc
 
 from umat.arrays import Array
@@ -47,8 +48,8 @@ class Weights:
     """Hands out blueprints of networks, and keeps what is known of their weights before a fit.
 
     With `apart`, each neuron starts along the descriptors or along the inputs, never along both, so
-    that a law can be intricate and yet vary simply with the composition. And every later modulus
-    follows the bends of the first, with which it then only has to differ.
+    that a law can be intricate and yet vary simply with the composition. And a branch's modulus
+    bends with the first one, the equilibrium's, unless the curves show that it does not.
     """
 
     def __init__(self, seed: Sequence[int], apart: bool) -> None:
@@ -56,8 +57,7 @@ class Weights:
         self.spread = np.zeros(0)
         self.kinds = np.zeros(0, dtype=int)
         self._apart = apart
-        self._first_modulus: Network | None = None
-        self._ties: list[tuple[Any, Any]] = []
+        self._moduli: list[NDArray[np.intp]] = []  # the weights by which each of them bends
         self._generator = np.random.default_rng(seed)
 
     def network(
@@ -69,13 +69,16 @@ class Weights:
         descriptors: Mapping[str, Range],
         inputs: Sequence[Input] = (),
         modulus: bool = False,
-        stiff: bool = False,
+        scaling: bool = False,
         **output: Any,
     ) -> Network:
-        """A network that starts as a plane, from which it may `bend` by about this much."""
+        """A network that starts as a plane, from which it may `bend` by about this much.
+
+        With `scaling`, it goes as a power of the stiffness, and so may bend as freely as that.
+        """
         sizes = [len(slopes), *hidden] if slopes else [0]
         layers: list[tuple[Any, Any]] = []
-        bends = np.full(sizes[-1], Kind.CURVATURE if stiff else Kind.TREND_CURVATURE)
+        bends = np.full(sizes[-1], Kind.CURVATURE if scaling else Kind.TREND_CURVATURE)
         for before, after in pairwise(sizes):
             weight, bias = self._ridges(before, after, len(inputs) * self._apart)
             kinds = np.full(weight.shape, Kind.HIDDEN)
@@ -88,31 +91,27 @@ class Weights:
             drifting = self._add(weight, DRIFT / np.sqrt(before), kinds)
             layers.append((drifting, self._add(bias, DRIFT, Kind.HIDDEN)))
         last = self._add(np.zeros((1, sizes[-1])), bend / np.sqrt(max(sizes[-1], 1)), bends)
+        if modulus and self._apart:
+            self._follow_first_modulus(np.concatenate([x.ravel() for x in chain(*layers, [last])]))
         layers.append((last, self._add([level[0]], level[1])))
         expected, spread = np.reshape(slopes, (-1, 2)).T
         trends = (np.arange(len(slopes)) >= len(inputs)) & (not modulus)
         skip = self._add(expected, spread, np.where(trends, Kind.TREND, Kind.PLAIN))
-        network = Network(layers, skip, inputs, descriptors, **output)
-        if modulus and self._apart and slopes:
-            self._tie(network)
-        return network
+        return Network(layers, skip, inputs, descriptors, **output)
 
     @property
-    def basis(self) -> Array:
-        """The weights are `start + basis @ unknowns`, where each unknown's prior is of unit size."""
-        basis = np.diag(self.spread)
-        for follower, leader in self._ties:
-            basis[follower, leader] = self.spread[leader]
-        return basis
+    def basis(self) -> csr_array:
+        """The weights are `start + basis @ unknowns`, and each unknown's prior is of unit size."""
+        basis = diags_array(self.spread).tolil()
+        for own in self._moduli[1:]:
+            basis[own, self._moduli[0]] = self.spread[self._moduli[0]]
+        return csr_array(basis)
 
-    def _tie(self, modulus: Network) -> None:
-        """Make its neurons follow those of the first modulus."""
-        if self._first_modulus is None:
-            self._first_modulus = modulus
-            return
-        own, first = (np.r_[*map(np.ravel, chain(*net.layers))][:-1] for net in (modulus, self._first_modulus))
-        self.start[own], self.kinds[own] = self.start[first], Kind.TREND_CURVATURE
-        self._ties.append((own, first))
+    def _follow_first_modulus(self, own: NDArray[np.intp]) -> None:
+        if self._moduli:
+            self.start[own], self.kinds[own] = self.start[self._moduli[0]], Kind.TREND_CURVATURE
+        if own.size:
+            self._moduli.append(own)
 
     def _ridges(self, features: int, neurons: int, first: int) -> tuple[Array, Array]:
         """Neurons that are sure to bend within [-1, 1]: half along one feature, half obliquely.

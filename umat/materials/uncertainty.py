@@ -17,6 +17,8 @@ MOST_VARIANTS = 1024
 # strain is well past the second figure. Both are set to cover Treloar's rubber.
 MODE_DOUBT, MODE_STRAIN = 0.08, 0.5
 PREFIX = "uncertainty."  # of the names of its tensors in a file
+# Those have a version of their own, so that a release without bands still opens the laws.
+FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +64,15 @@ class Uncertainty:
         tail = (1 - COVERAGE) / 2
         low, high = (_quantile(centres, spread, share, *limits) for share in (tail, 1 - tail))
         rest = ~moved.reshape(column)
-        return np.where(rest | (low > stress), stress, low), np.where(
-            rest | (high < stress), stress, high
-        )
+        low, high = np.where(rest, stress, [low, high])
+        return np.minimum(low, stress), np.maximum(high, stress)
 
     def tensors(self) -> dict[str, Array]:
         """What a file holds of it. A reader that knows nothing of uncertainty passes over these."""
         named = {f"variants.{name}": values for name, values in self.variants.items()}
         named |= {f"powers.{name}": np.array([power]) for name, power in self.powers.items()}
-        named |= {"scatter": np.array([self.scatter]), "misfit": np.array([self.misfit])}
+        numbers = {"format": FORMAT, "scatter": self.scatter, "misfit": self.misfit}
+        named |= {name: np.array([value]) for name, value in numbers.items()}
         named["modes"] = np.array(self.modes)
         return {PREFIX + name: np.array(x, float, order="C") for name, x in named.items()}
 
@@ -121,11 +123,18 @@ def read_uncertainty(
         return {name.removeprefix(prefix): tensors[name].astype(float) for name in found}
 
     own = under(PREFIX)
+    version = own.get("format", np.empty(0)).tolist()
+    if np.shape(version) == (1,) and version[0] > FORMAT:
+        raise InputError(
+            f"its uncertainty has format {version[0]:g}, and this release reads up to {FORMAT}; "
+            "upgrade dolfinx-umat"
+        )
     variants, powers = under(f"{PREFIX}variants."), under(f"{PREFIX}powers.")
     sizes = [own.get(name, np.empty(0)) for name in ("scatter", "misfit")]
     count = max((len(values) for values in variants.values() if values.ndim), default=0)
     if not (
-        0 < count <= MOST_VARIANTS
+        version == [FORMAT]
+        and 0 < count <= MOST_VARIANTS
         and {*variants, *powers} <= {*numbers}
         and all(np.isfinite(values).all() for values in own.values())
         and all(values.shape == (count, *numbers[name].shape) for name, values in variants.items())
