@@ -1,4 +1,4 @@
-"""Energies in I2, softening, temperature and defaults, against closed forms and other integrators."""
+"""Energies in I2, softening, temperature and defaults, against closed forms and references."""
 
 from dataclasses import replace
 

@@ -99,7 +99,7 @@ def analyse(arguments: Namespace) -> None:
 
 
 def _models(arguments: Namespace) -> list[Settings]:
-    names = ("energy", "branch_energy", "flow", "branches", "seed")
+    names = ("energy", "branch_energy", "flow", "branches", "softening", "shift", "seed")
     common = {"preset": arguments.preset, "iterations": arguments.iterations}
     return [
         Settings(**dict(zip(names, values)), **common, chain_penalty=not arguments.no_chain_penalty)

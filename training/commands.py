@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from .fitting.settings import ENERGIES, FLOWS, PRESETS, Settings
+from .fitting.settings import ENERGIES, FLOWS, PRESETS, SHIFTS, SOFTENINGS, Settings
 
 
 def inspect(parser: argparse.ArgumentParser) -> None:
@@ -72,6 +72,8 @@ def _add_model(parser: argparse.ArgumentParser, study: str = "a study's TOML fil
     add("branch_energy", str, "the branches' energy, if not the same")
     add("flow", str, ", ".join(FLOWS))
     add("branches", int, "how many (default: 2, or 0 if the curves cannot show viscosity)")
+    add("softening", str, f"{', '.join(SOFTENINGS)} (default: where repeated cycles call for it)")
+    add("shift", str, f"{', '.join(SHIFTS)} (default: wlf, if the temperature T varies)")
     add("seed", int, "of the hidden layers' start")
     parser.add_argument("--preset", choices=PRESETS, default="default", help="paper: its Table 3")
     parser.add_argument("--iterations", type=int, help="the most in a stage; epochs for paper")

@@ -10,7 +10,7 @@ from umat.arrays import Array, Flags
 from umat.point import MODES
 
 from .advice import toml_line
-from .timing import typical_rate
+from .timing import turning_points, typical_rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +79,10 @@ class Curve:
     def rate(self) -> float:
         """The usual size of the stretch rate while the specimen moves, in 1/s."""
         return 0.0 if self.relaxed else typical_rate(*self.history)
+
+    @property
+    def unloads(self) -> bool:
+        return len(turning_points(self.history[1])) > 2
 
     @property
     def span(self) -> float:

@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from umat.errors import InputError, unknown
@@ -14,8 +16,10 @@ from umat.files import PathLike
 from umat.schema import Section, read_toml
 from umat.units import STRESS
 
+from . import moduli_reading
 from .advice import Question
 from .curve import Curve
+from .moduli import Moduli
 from .patterns import Match, matching_files
 from .reading import KEYS, read_curves
 from .tables.clocks import RATE_KEYS
@@ -31,24 +35,35 @@ SAME_RATE = 1.25  # Rates within this factor of each other count as one.
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Curves with stresses in `stress_unit`. `about` goes into a fitted material's provenance."""
+    """Curves, and any small-strain `moduli`, with stresses in `stress_unit`.
+
+    `about` goes into a fitted material's provenance, and `defaults` become its descriptors'.
+    """
 
     curves: Sequence[Curve]
     stress_unit: str = "MPa"
     name: str = "unnamed"
     about: Mapping[str, Any] = field(default_factory=dict)
+    defaults: Mapping[str, float] = field(default_factory=dict)
+    moduli: Sequence[Moduli] = ()
 
     @property
     def descriptors(self) -> dict[str, tuple[float, float]]:
         """The lowest and highest value of each descriptor."""
-        values = {n: [c.descriptors[n] for c in self.curves] for n in self.curves[0].descriptors}
-        return {name: (min(each), max(each)) for name, each in values.items()}
+        tests: list[Any] = [*(c.descriptors for c in self.curves), *(m.Z for m in self.moduli)]
+        values = {name: np.hstack([Z[name] for Z in tests]) for name in tests[0]}
+        return {name: (float(each.min()), float(each.max())) for name, each in values.items()}
 
     @property
     def shows_viscosity(self) -> bool:
         """Whether several rates, an unloading or a hold can tell flow from elasticity."""
         timed = [curve for curve in self.curves if not curve.relaxed]
         return len(self.groups("rate")) > 1 or any(map(_unloads_or_holds, timed))
+
+    @property
+    def reloads(self) -> bool:
+        """Whether a specimen is loaded again, which tells softening from flow."""
+        return any(len(turning_points(curve.history[1])) > 3 for curve in self.curves)
 
     def only(self, curves: Iterable[Curve]) -> "Study":
         return replace(self, curves=list(curves))
@@ -95,13 +110,24 @@ def survey_study(path: PathLike) -> tuple[Study, list[InputError]]:
     """The curves of all the files that can be read, and the fault of each one that cannot."""
     top = read_toml(path)
     top.version(FORMAT)
-    top.allow("format", "name", "stress_unit", "credit", "limits", "synthetic", "all", "curves")
+    top.allow(
+        *("format", "name", "stress_unit", "credit", "limits", "synthetic", "defaults"),
+        *("all", "curves", "moduli"),
+    )
     stress_unit = top.choice("stress_unit", STRESS)
     faults: list[InputError] = []
-    files = list(_files(top, faults))
-    if not (files or faults) or len(files) > MOST_CURVES:
-        raise top.error(f"a study needs 1 to {MOST_CURVES} [[curves]], and this has {len(files)}")
-    names = list(dict.fromkeys(name for file, _ in files for name in file.numbers))
+    shared = top.section("all", optional=True).allow(*KEYS).entries
+    files = list(_files(top.sections("curves"), KEYS, shared, faults))
+    tables = list(_files(top.sections("moduli"), moduli_reading.KEYS, {}, faults))
+    if not (files or tables or faults) or len(files + tables) > MOST_CURVES:
+        count = len(files + tables)
+        raise top.error(f"a study needs 1 to {MOST_CURVES} [[curves]] or [[moduli]], not {count}")
+    moduli = _moduli(tables, stress_unit, faults)
+    given = [*(file.numbers for file, _ in files), *(series.Z for _, series in moduli)]
+    names = list(dict.fromkeys(name for Z in given for name in Z))
+    for (entry, series), name in product(moduli, names):
+        if name not in series.Z:
+            faults.append(entry.error(f"{series.name} has no descriptor {name}, which others have"))
     if len(names) > MOST_DESCRIPTORS:
         raise top.error(f"{len(names)} descriptors are over the limit of {MOST_DESCRIPTORS}")
     curves: list[Curve] = []
@@ -125,7 +151,28 @@ def survey_study(path: PathLike) -> tuple[Study, list[InputError]]:
     if top.flag("synthetic", False):
         about["data"] = "synthetic: computed, not measured"
     name = top.text("name", Path(path).stem)
-    return Study(_named_apart(curves), stress_unit, name, about), faults
+    series = _named_apart([each for _, each in moduli])
+    study = Study(_named_apart(curves), stress_unit, name, about, moduli=series)
+    return study if faults else _with_defaults(study, top.section("defaults", optional=True)), faults
+
+
+def _moduli(
+    tables: list[tuple[Match, Section]], stress_unit: str, faults: list[InputError]
+) -> list[tuple[Section, Moduli]]:
+    found = []
+    for file, entry in tables:
+        with _noting(faults):
+            own = moduli_reading.read_moduli(file.path, entry, file.numbers, stress_unit, file.name)
+            found += [(entry, series) for series in own]
+    return found
+
+
+def _with_defaults(study: Study, section: Section) -> Study:
+    defaults = {name: section.number(name) for name in section.allow(*study.descriptors)}
+    for name, value in defaults.items():
+        if not (low := study.descriptors[name][0]) <= value <= (high := study.descriptors[name][1]):
+            raise section.error(f"{value:g} is outside what was tested, {low:g} to {high:g}", name)
+    return replace(study, defaults=defaults)
 
 
 @contextmanager
@@ -136,12 +183,13 @@ def _noting(faults: list[InputError]) -> Iterator[None]:
         faults.append(error)
 
 
-def _files(top: Section, faults: list[InputError]) -> Iterator[tuple[Match, Section]]:
+def _files(
+    sections: list[Section], keys: Sequence[str], shared: Mapping[str, Any], faults: list[InputError]
+) -> Iterator[tuple[Match, Section]]:
     """Each file, with its descriptors as its numbers, and the keys that apply to it."""
-    shared = top.section("all", optional=True).allow(*KEYS).entries
-    for own in top.sections("curves"):
+    for own in sections:
         with _noting(faults):
-            entry = Section({**shared, **own.allow(*KEYS).entries}, own.file, own.place)
+            entry = Section({**shared, **own.allow(*keys).entries}, own.file, own.place)
             given = entry.section("descriptors", optional=True)
             for name in given:
                 if not name.isidentifier():
@@ -152,12 +200,12 @@ def _files(top: Section, faults: list[InputError]) -> Iterator[tuple[Match, Sect
                         cause = f"{name} is given both as a key and by the pattern"
                         raise entry.error(cause, "file")
                 numbers = {name: given.number(name) for name in given} | file.numbers
-                keys = {key: numbers.pop(key) for key in PATTERN_KEYS if key in file.numbers}
-                keyed = Section({**entry.entries, **keys}, own.file, own.place)
+                taken = {key: numbers.pop(key) for key in PATTERN_KEYS if key in file.numbers}
+                keyed = Section({**entry.entries, **taken}, own.file, own.place)
                 yield replace(file, numbers=numbers), keyed
 
 
-def _named_apart(curves: list[Curve]) -> list[Curve]:
+def _named_apart[T: (Curve, Moduli)](curves: list[T]) -> list[T]:
     counts = Counter(curve.name for curve in curves)
     return [
         replace(curve, name=f"{curve.name} ({n})") if counts[curve.name] > 1 else curve

@@ -14,12 +14,13 @@ from tqdm import tqdm
 
 from umat.errors import InputError, SolveError
 from umat.files import PathLike
+from umat.laws.shifts import KELVIN, TEMPERATURE
 from umat.materials.checks import is_admissible
 from umat.materials.material import Material
 from umat.materials.storage import save_material
 
 from ..data.study import Study
-from . import protocol
+from . import protocol, temperature
 from .condense import quasi_equilibrium
 from .models import blueprint
 from .penalties import Penalties
@@ -45,10 +46,10 @@ def fit(
     a harder stop, that model is also saved every few seconds to `checkpoint`.
     """
     given = settings or Settings()
-    settings = _with_branches(study, given)
+    settings = _with_options(study, _with_branches(study, given))
     objective = objective_of(study, settings)
     reached = [Reached(objective, blueprint(study, settings)[1].start, np.inf)]
-    search = Search(study, settings, objective, choose=given.branches is None)
+    search = Search(study, settings, objective, given)
     stages = _paper(study, settings, reached[0]) if settings.preset == "paper" else search
     saved, interrupted, laplace, uncertainty = -np.inf, False, None, None
     with (
@@ -74,7 +75,7 @@ def fit(
         best = _last_admissible(reached)
         material = replace(best.material, uncertainty=uncertainty)
         simulations = simulate(material, study.curves)
-    settings = replace(settings, branches=len(material.branches))
+    settings = _as_fitted(settings, material)
     result = Fit(
         material, study, settings, simulations, interrupted, best.objective, best.weights, laplace
     )
@@ -97,6 +98,26 @@ def _with_branches(study: Study, settings: Settings) -> Settings:
     if settings.branches and all(curve.relaxed for curve in study.curves):
         raise InputError(f"branches need curves with a time or a rate, and '{study.name}' has none")
     return settings
+
+
+def _with_options(study: Study, settings: Settings) -> Settings:
+    """With softening and a shift, wherever the study might call for them."""
+    can_shift = temperature.varies(study) and bool(settings.branches)
+    if settings.shifts and not can_shift:
+        raise InputError("a shift needs branches, and tests at several values of the descriptor T")
+    if settings.softens and not any(curve.unloads for curve in study.curves):
+        raise InputError(f"softening shows on unloading, and no curve of '{study.name}' unloads")
+    if settings.preset == "paper":
+        return settings
+    can_shift = can_shift and study.descriptors[TEMPERATURE][0] > -KELVIN
+    softening = settings.softening or ("ogden-roxburgh" if study.reloads else None)
+    return replace(settings, softening=softening, shift=settings.shift or ("wlf" if can_shift else None))
+
+
+def _as_fitted(settings: Settings, material: Material) -> Settings:
+    softening = settings.softening if material.softening or not settings.softens else "none"
+    shift = settings.shift if material.shift or not settings.shifts else "none"
+    return replace(settings, branches=len(material.branches), softening=softening, shift=shift)
 
 
 def _paper(study: Study, settings: Settings, start: Reached) -> Iterator[Reached]:
@@ -123,7 +144,7 @@ def _last_admissible(reached: list[Reached]) -> Reached:
 def _doubled(study: Study, settings: Settings, best: Reached) -> Material:
     """The material with all its stresses twice as large: the weights know nothing of units."""
     stiffer = study.only(replace(curve, stress=2 * curve.stress) for curve in study.curves)
-    model, _ = blueprint(stiffer, replace(settings, branches=len(best.material.branches)))
+    model, _ = blueprint(stiffer, _as_fitted(settings, best.material))
     return material_with(model, best.weights)
 
 

@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from umat.arrays import Array
+from umat.laws.base import Shift
+from umat.laws.parameters import bind
+from umat.laws.shifts import TEMPERATURE, pace
 from umat.point import MODES
 
 from ..data.curve import Curve
@@ -48,6 +51,25 @@ class Grid:
         other = copy(self)
         other.stretch, other.C = stretch, stretch[:, None] ** (2 * self.powers)
         return other
+
+    def shifted(self, shift: Shift | None) -> "Grid":
+        """The same nodes in the material's own time."""
+        if shift is None:
+            return self
+        other = copy(self)
+        other.dt = self.dt * pace(bind(shift, self.Z), self.Z[TEMPERATURE])
+        return other
+
+    @property
+    def invariants(self) -> tuple[Array, Array]:
+        """I1 and I2 at each node."""
+        return np.maximum(self.C.sum(axis=1), 3.0), np.maximum((1 / self.C).sum(axis=1), 3.0)
+
+    def peaks(self, values: Array) -> np.ndarray:
+        """For each node, the one of its curve at which the values have been greatest so far."""
+        curves = np.split(values, self.starts[1:-1])
+        so_far = np.concatenate([np.maximum.accumulate(own) for own in curves])
+        return np.maximum.accumulate(np.where(values < so_far, 0, np.arange(len(values))))
 
     @cached_property
     def one_sided(self) -> Array:

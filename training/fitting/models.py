@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from umat.laws import energies, flows
-from umat.laws.base import Energy, Flow
+from umat.laws import energies, flows, shifts, softenings
+from umat.laws.base import Energy, Flow, Shift, Softening
 from umat.laws.networks import Input, Network, NeuralOde
 from umat.materials.material import Branch, Material
 
 from ..data.study import Study
+from . import temperature
 from .scales import Scales, fitted_ranges
 from .settings import Settings
 from .weights import Prior, Weights
@@ -22,6 +23,8 @@ PAIRS = {
     "option-5": ("power", "hardening-power"),
 }
 EXPONENT = 2.0  # of the stress, in the flow that a fit starts from
+# The modulus of the term in sqrt(I2), over that of the terms in I1, in Treloar's natural rubber.
+RUBBER = 0.2
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,8 @@ SIZES = {
 
 def blueprint(study: Study, settings: Settings, start: int = 0) -> tuple[Material, Weights]:
     """The model that the settings name, scaled to the study. Starts differ in hidden weights."""
-    scales, sizes = Scales.of(study), SIZES[settings.preset]
+    scales = Scales.of(temperature.reduced(study) if settings.shifts else study)
+    sizes = SIZES[settings.preset]
     weights = Weights([settings.seed, start], apart=settings.preset == "default")
     count = settings.branches or 0
     equilibrium = _Laws(scales, weights, replace(sizes, parameter=sizes.equilibrium_parameter))
@@ -53,10 +57,13 @@ def blueprint(study: Study, settings: Settings, start: int = 0) -> tuple[Materia
     times = np.geomspace(longest, shortest / 30, 2 * count + 1)[1::2]
     for n, time in enumerate(times):
         flow = PAIRS.get(settings.flow, (settings.flow,) * 2)[min(n, 1)]
-        spring = laws.energy(settings.branch_energy or settings.energy, scales.modulus)
+        spring = laws.energy(settings.spring, scales.modulus)
         branches.append(Branch(spring, laws.flow(flow, float(time))))
     about = study.descriptors, study.stress_unit, study.name, fitted_ranges(study)
-    return Material(energy, branches, *about), weights
+    softening = equilibrium.softening() if settings.softens else None
+    shift = laws.shift(settings.shift, study) if settings.shifts and count else None
+    model = Material(energy, branches, *about, softening=softening, shift=shift)
+    return model, weights
 
 
 @dataclass(frozen=True)
@@ -76,6 +83,19 @@ class _Laws:
                 return energies.NeoHookean(c=half)
             case "fung":
                 return energies.Fung(c=stiffness, a=self.parameter(0.2 / strain, 2.0))
+            case "yeoh":
+                c20 = self.parameter(0.1 * modulus / strain, 3.0, output="linear")
+                c30 = self.parameter(0.02 * modulus / strain**2, 3.0, trend=1.0)
+                return energies.Yeoh(c10=half, c20=c20, c30=c30)
+            case "gent":
+                least = 1.02 * strain
+                return energies.Gent(mu=stiffness, Jm=self.parameter(2 * least, 2.0, floor=least))
+            case "mooney-rivlin":
+                c01 = self.parameter(RUBBER * modulus / (2 + strain), 2.0, trend=1.0)
+                return energies.MooneyRivlin(c10=half, c01=c01)
+            case "carroll":
+                b = self.parameter(0.02 * modulus / (3 + strain) ** 3, 3.0, trend=1.0)
+                return energies.Carroll(a=half, b=b, c=self.parameter(RUBBER * modulus, 2.0, 1.0))
             case "arruda-boyce":
                 # No composition can lock within the strains of the data.
                 least = 1.02 * (1 + strain / 3)
@@ -84,7 +104,40 @@ class _Laws:
         f = self.network((-1.0, 2.0), [(0.0, 2.0)], 0.0, 1.0, self.sizes.field, inputs=[y])
         # Sharing the offset's weights leaves to the NODE only the shape of the stiffening.
         sigma_ref = replace(half, scale=half.scale / strain)
-        return energies.Node(growth=NeuralOde(f), offset=half, sigma_ref=sigma_ref)
+        node = energies.Node(growth=NeuralOde(f), offset=half, sigma_ref=sigma_ref)
+        return node if name == "node" else energies.Polyconvex(**vars(node), **self.shares())
+
+    def shares(self) -> dict[str, Network]:
+        """Those of a polyconvex energy. One mode gets only the term that most rubbers show."""
+        if not self.scales.multiaxial:
+            return {"root2": self.constant(RUBBER, 1.5)}
+        # The steeper terms start small even in equibiaxial tension to the largest I1.
+        reach = np.sqrt(1 + self.scales.strain + self.scales.strain**2 / 12)
+        typical = {"root1": 0.5, "root2": RUBBER, "linear2": 0.03 / reach, "square2": 0.01 / reach**3}
+        return {name: self.parameter(share, 2.0) for name, share in typical.items()}
+
+    def softening(self) -> Softening:
+        energy = self.scales.modulus * self.scales.strain / 2
+        return softenings.OgdenRoxburgh(
+            r=self.parameter(2.0, 1.5, floor=1.0),
+            m=self.parameter(0.1 * energy, 2.0, trend=1.0),
+            beta=self.parameter(0.2, 2.0),
+        )
+
+    def shift(self, name: str | None, study: Study) -> Shift:
+        slope, T_ref = temperature.likely_slope(study), temperature.reference(study)
+        if name == "arrhenius":
+            energy = slope * shifts.GAS_CONSTANT * np.log(10) * (T_ref + shifts.KELVIN) ** 2
+            return shifts.Arrhenius(activation_energy=self.parameter(energy, 1.0), T_ref=T_ref)
+        # The pole stays below the coldest test. Far below it, WLF is Arrhenius.
+        least = 1.2 * (T_ref - study.descriptors[shifts.TEMPERATURE][0])
+        C1, C2 = self.parameter(slope * (least + 100), 1.0), self.constant(100.0, 1.0, least)
+        return shifts.Wlf(C1=C1, C2=C2, T_ref=T_ref)
+
+    def constant(self, typical: float, spread: float, floor: float = 0.0) -> Network:
+        """A parameter that is the same for all compositions."""
+        kind: dict[str, Any] = {"output": "exp", "scale": float(typical), "floor": float(floor)}
+        return self.weights.network((0.0, spread), [], 0.0, (), {}, **kind)
 
     def flow(self, name: str, time: float) -> Flow:
         """A flow that relaxes a moderate stress in about this time."""
@@ -93,6 +146,8 @@ class _Laws:
         rate = stress / (np.sqrt(2) * scales.modulus * time)
         if name == "neural":
             return flows.Neural(phi=self.fluidity(stress, rate / stress))
+        if name == "ellis":
+            return self.thinning(scales.modulus, time)
         u = Input(0.01, max(float(np.sqrt(1 + scales.strain / 3) - 1), 0.01))
 
         def hardening() -> Network:
@@ -113,6 +168,14 @@ class _Laws:
         }
         law: Any = Flow.known()[name]
         return law(**{key: new() for key, new in fields.items() if key in law.__dataclass_fields__})
+
+    def thinning(self, modulus: float, time: float) -> Flow:
+        """A flow that has this relaxation time at small strain."""
+        return flows.Ellis(
+            K=self.parameter(1 / (np.sqrt(2) * modulus * time), 3.0, trend=-1.0),
+            tau_c=self.parameter(modulus * np.sqrt(self.scales.strain), 2.0, trend=1.0),
+            n=self.constant(1.0, 0.5, floor=1.0),
+        )
 
     def fluidity(self, stress: float, typical: float) -> Network:
         """phi = g/tau, as a power of the stress."""

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from umat.arrays import Array
+from umat.laws.base import TwoInvariantEnergy
 from umat.laws.parameters import bind
+from umat.laws.shifts import TEMPERATURE
 from umat.materials.material import Material
 
 from ..data.curve import Curve
+from . import elastic
 from .condense import condense
 from .grid import Grid
-from .pointwise import Pointwise, log_alpha
+from .pointwise import Pointwise, log_alpha, log_pace
 from .sensitivity import Sensitivity
 from .trajectory import Stepper, Trajectory
-from .weights import filled
+from .weights import filled, positions
 
 STRIDE = 0.05  # of strain in a step; the update substeps within it as it needs
 LEAST_STEPS = 24
@@ -51,11 +54,13 @@ class Objective:
         self._scatter = np.array([each.scatter for each in condensed])
 
     def __call__(self, weights: Array) -> Evaluation:
-        grid = self.grid
+        grid, model = self.grid, self.blueprint
         with np.errstate(all="ignore"):
-            energy = bind(filled(self.blueprint.equilibrium, weights), grid.Z)
-            equilibrium = grid.nominal_stress(energy.alpha(grid.C.sum(axis=1)), grid.C)
-            paths = [stepper(grid, weights) for stepper in self.steppers]
+            energy = bind(filled(model.equilibrium, weights), grid.Z)
+            softening = model.softening and bind(filled(model.softening, weights), grid.Z)
+            equilibrium = grid.nominal_stress(elastic.stiffness(energy, softening, grid), grid.C)
+            shifted = grid.shifted(model.shift and filled(model.shift, weights))
+            paths = [stepper(shifted, weights) for stepper in self.steppers]
             stress = equilibrium + sum(grid.nominal_stress(path.alpha, path.Be) for path in paths)
             residuals = self._scaling * stress[grid.rows] - self.measured
             viscous = self._scaling * (stress - equilibrium)[grid.rows]
@@ -74,29 +79,31 @@ class Objective:
 
     def jacobian(self, at: Evaluation) -> Array:
         """The derivative of each residual by each weight."""
-        rows = self.grid.rows
-        result = np.zeros((len(rows), len(at.weights)))
-        equilibrium = self._equilibrium(at, apart=True)
-        result[:, equilibrium.columns] = at.equilibrium[rows, None] * equilibrium.jacobian
-        for branch in self._branches(at, apart=True):
+        grid, rows, shift = self.grid, self.grid.rows, self.blueprint.shift
+        result = at.equilibrium[rows, None] * elastic.log_slopes(self.blueprint, at.weights, grid)
+        branches = self._branches(at, apart=True)
+        for branch in branches:
             result[:, branch.columns] = branch.jacobian()[rows]
+        if shift and positions(shift).size:
+            Z, by_pace = grid.compositions, np.sum([each.by_pace() for each in branches], axis=0)
+            paces = Pointwise(log_pace, shift, at.weights, Z, Z[TEMPERATURE])
+            result[:, paces.columns] = by_pace[rows, None] * paces.jacobian[self.owner]
         return self._scaling[:, None] * result
 
     def gradient(self, at: Evaluation) -> Array:
-        """The derivative of the loss by each weight."""
-        rows = self.grid.rows
+        """The derivative of the loss by each weight. The paper's laws need no Jacobian for it."""
+        rows, model = self.grid.rows, self.blueprint
+        by_residuals = at.residuals / (len(at.errors) * at.errors[self.owner])
+        if model.softening or model.shift or isinstance(model.equilibrium, TwoInvariantEnergy):
+            return by_residuals @ self.jacobian(at)
         cotangent, result = np.zeros(len(self.grid.dt)), np.zeros(len(at.weights))
-        cotangent[rows] = self._scaling * at.residuals / (len(at.errors) * at.errors[self.owner])
-        equilibrium = self._equilibrium(at, apart=False)
+        cotangent[rows] = self._scaling * by_residuals
+        Z, I1 = {name: z[rows] for name, z in self.grid.Z.items()}, self.grid.C[rows].sum(axis=1)
+        equilibrium = Pointwise(log_alpha, model.equilibrium, at.weights, Z, I1, apart=False)
         result[equilibrium.columns] = equilibrium.pull((cotangent * at.equilibrium)[rows])
         for branch in self._branches(at, apart=False):
             result[branch.columns] = branch.gradient(cotangent)
         return result
-
-    def _equilibrium(self, at: Evaluation, apart: bool) -> Pointwise:
-        rows = self.grid.rows
-        Z, I1 = {name: z[rows] for name, z in self.grid.Z.items()}, self.grid.C[rows].sum(axis=1)
-        return Pointwise(log_alpha, self.blueprint.equilibrium, at.weights, Z, I1, apart=apart)
 
     def _branches(self, at: Evaluation, apart: bool) -> list[Sensitivity]:
         pairs = zip(self.blueprint.branches, at.paths)

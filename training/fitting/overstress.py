@@ -13,6 +13,7 @@ from ..data.curve import Curve
 from ..data.study import Study
 from .objective import Objective
 from .scales import secant_modulus
+from .temperature import is_warmest
 
 DOUBT = 0.6  # of the share that is left to relax, as a fraction of it
 # That share is often nil and sometimes far larger, which no linearised model can show. So some
@@ -32,7 +33,8 @@ class Overstress:
         for curves in study.groups("material").values() if objective.steppers else ():
             rates = list(study.only(curves).groups("rate").values())
             fixed = any(c.relaxed or study.only([c]).shows_viscosity for c in curves)
-            if len(rates) > 1 and not fixed:
+            cold = objective.blueprint.shift and not is_warmest(curves[0], study)
+            if len(rates) > 1 and not fixed and not cold:
                 slowest = [study.curves.index(curve) for curve in rates[0]]
                 change = max(_sensitivity(curves), LEAST_SENSITIVITY)
                 shares[slowest], counts[slowest] = -np.expm1(-change), len(slowest)

@@ -8,13 +8,14 @@ from scipy.stats import qmc
 
 from umat.arrays import Array
 from umat.laws.base import Law
-from umat.laws.energies import ArrudaBoyce, Node
+from umat.laws.energies import ArrudaBoyce, Node, Polyconvex
 from umat.laws.flows import Neural
 from umat.laws.networks import Learned
 from umat.laws.parameters import bind
 from umat.materials.material import Material
 from umat.maths import Number, log, sqrt
 
+from .models import RUBBER
 from .pointwise import Pointwise
 from .weights import filled
 
@@ -23,6 +24,7 @@ PROBES = 128
 CHAIN_STRETCH = (0.0, 0.85, 0.2)
 FLOW_EXPONENT = (1.0, 8.0, 1.0)  # d log g/d log tau. Below 1, g/tau would peak at rest.
 NODE_EXPONENT = (0.05, 8.0, 0.2)  # d log y(1)/d log y(0). Below 0, alpha would fall.
+ASSUMED_SHARE = (0.0, RUBBER, 0.005)  # One mode may lower the share of I2, but cannot vouch for more.
 
 
 class Penalties:
@@ -45,6 +47,8 @@ class Penalties:
                 self._terms.append((_flow_exponent, law, probes(law.phi), FLOW_EXPONENT))
             if networks and isinstance(law, Node):
                 self._terms.append((_node_exponent, law, probes(law.growth), NODE_EXPONENT))
+            if networks and isinstance(law, Polyconvex) and not callable(law.root1):
+                self._terms.append((_share_of_I2, law, [np.zeros(PROBES)], ASSUMED_SHARE))
 
     def residuals(self, weights: Array) -> Array:
         found = [
@@ -72,6 +76,10 @@ def _excess(values: Array, least: float, most: float, unit: float) -> Array:
 def _chain_stretch(energy: Any, I1: Number) -> Number:
     """chi of Eq. 3.4, which is 1 where the chains lock."""
     return sqrt(I1 / energy.locking())
+
+
+def _share_of_I2(energy: Any, zero: Number) -> Number:
+    return energy.root2 + zero
 
 
 def _flow_exponent(flow: Any, tau: Number, memory: Number) -> Number:

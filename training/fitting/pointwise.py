@@ -9,6 +9,7 @@ import torch
 from umat.arrays import Array
 from umat.laws.base import Law
 from umat.laws.parameters import bind
+from umat.laws.shifts import pace
 
 from .weights import mapped, positions
 
@@ -66,3 +67,7 @@ def log_alpha(energy: Any, I1: torch.Tensor) -> torch.Tensor:
 
 def log_rate(flow: Any, log_tau: torch.Tensor, I1v: torch.Tensor) -> torch.Tensor:
     return torch.log(flow.rate(torch.exp(log_tau), I1v) + 1e-300)
+
+
+def log_pace(shift: Any, T: torch.Tensor) -> torch.Tensor:
+    return torch.log(pace(shift, T))

@@ -69,7 +69,8 @@ class Posterior:
         self.kinds = np.r_[prior.kinds, self.scatter.kinds]
         self.evidence = EVIDENCE * max(len(objective.curves), 4)
         self._viscous = np.ones(len(prior.start), dtype=bool)
-        self._viscous[positions(objective.blueprint.equilibrium)] = False
+        for law in filter(None, (objective.blueprint.equilibrium, objective.blueprint.softening)):
+            self._viscous[positions(law)] = False
 
     def weights(self, unknowns: Array) -> Array:
         return self.prior.start + self.basis @ unknowns[: len(self.prior.start)]

@@ -1,7 +1,7 @@
 """A material along test curves, row by row, as `umat.drive` would give it but all at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from umat.materials.material import Material
 from umat.point import LONGEST_STRIDE
 
 from ..data.curve import Curve
+from . import elastic
 from .grid import Grid
 from .recovery import Response, released
 from .trajectory import Stepper
@@ -23,7 +24,7 @@ class Prediction:
     curve: Curve
     stress: Array  # nominal
     stored: Array  # (rows, 1 + branches): energy per volume, the equilibrium network's first
-    dissipated: Array  # (rows, branches), since the start
+    dissipated: Array  # (rows, branches), and a last column with softening; since the start
     viscous_stretch: Array  # (rows, branches), along the load
     driving_stress: Array  # (rows, branches), with the sign of the elastic strain (Eq. 4.6)
     chain_stretch: Array  # (rows, 1 + branches): 1 at locking, and 0 for chains that never lock
@@ -54,16 +55,17 @@ def simulate(material: Material, curves: Sequence[Curve]) -> list[Prediction]:
     """
     for curve in curves:
         material.composition(curve.descriptors, extrapolate=True)
-    grid = Grid(curves, LONGEST_STRIDE)
+    grid = Grid([replace(c, descriptors=material.named(c.descriptors)) for c in curves], LONGEST_STRIDE)
     varying = [name for name in material.descriptors if name in grid.Z]
     steppers = [Stepper(branch, varying) for branch in material.branches]
     springs = material.equilibrium, *(branch.energy for branch in material.branches)
     energies = [bind(energy, grid.Z) for energy in springs]
+    softening = material.softening and bind(material.softening, grid.Z)
 
     def respond(grid: Grid) -> Response:
-        I1 = np.maximum(grid.C.sum(axis=1), 3.0)
-        alpha = np.where(energies[0].locking() > I1, energies[0].alpha(I1), np.nan)
-        return alpha, [stepper(grid) for stepper in steppers]
+        free = energies[0].locking() > grid.invariants[0]
+        alpha = np.where(free, elastic.stiffness(energies[0], softening, grid), np.nan)
+        return alpha, [stepper(grid.shifted(material.shift)) for stepper in steppers]
 
     with np.errstate(all="ignore"):
         grid, (alpha, paths) = released(grid, respond)
@@ -77,11 +79,12 @@ def simulate(material: Material, curves: Sequence[Curve]) -> list[Prediction]:
         chains = [np.sqrt(x / energy.locking()) for x, energy in zip(I1, energies)]
         stress = grid.nominal_stress(alpha, grid.C)
         stress += sum(grid.nominal_stress(path.alpha, path.Be) for path in paths)
-        stored = [energy.psi(x) for x, energy in zip(I1, energies)]
+        held, softened = elastic.energies(energies[0], softening, grid)
+        stored = [held, *(energy.psi(x) for x, energy in zip(I1[1:], energies[1:]))]
     fields = (
         grid.by_curve(stress),
         columns(stored),
-        columns([_running_totals(grid, path.dissipated) for path in paths]),
+        columns([_running_totals(grid, path.dissipated) for path in paths] + softened),
         columns([grid.stretch / np.sqrt(Be[:, 0]) for Be in strains[1:]]),
         columns([_driving_stress(path.alpha, path.Be) for path in paths]),
         columns(chains),

@@ -7,16 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from umat.arrays import Array
+from umat.laws.energies import Polyconvex
 from umat.materials.material import Material
 from umat.point import MODES
 
 from ..data.curve import Curve
 from ..data.study import Study
-from ..data.timing import turning_points
+from . import temperature
 from .laplace import Laplace
 from .next_test import NextTest, next_tests
 from .objective import Objective
 from .prediction import Prediction
+from .scales import is_multiaxial
 from .settings import Settings
 from .weights import Kind
 
@@ -116,13 +118,23 @@ class Fit:
         if not study.shows_viscosity:
             outcome = "its branches are a guess" if viscous else "the material is purely elastic"
             yield f"no second rate, unloading or hold tells flow from elasticity, so {outcome}"
-        elif viscous and all(len(turning_points(c.history[1])) < 3 for c in study.curves):
+        elif viscous and not any(curve.unloads for curve in study.curves):
             yield "no curve unloads, so hysteresis and dissipation are not validated"
         low, high = self.material.fitted["stretch"]
         if min(1 - low, high - 1) < 0.05 * (high - low):
             tested, other = ("tension", "compression")[:: 1 if high - 1 > 1 - low else -1]
             yield f"all curves are in {tested}, so {other} is not validated"
-        if len(study.groups("material")) == 2:
+        if isinstance(energy := self.material.equilibrium, Polyconvex) and not is_multiaxial(study):
+            yield (
+                f"all curves are {study.curves[0].mode}, and one mode cannot tell I2 from I1. Other "
+                "modes rest on what is known of rubbers: a term in the root of I2 is taken to bear "
+                f"{energy.root2 / (1 + energy.root2):.0%} of the equilibrium modulus"
+            )
+        if self.settings.shift == "none" and temperature.varies(study) and viscous:
+            yield "T is fitted as a descriptor like any other, and not as a shift of the rates"
+        if self.material.softening and not study.reloads:
+            yield "no curve is loaded again, so softening is hard to tell from flow"
+        if len({temperature.mixture(c, bool(self.material.shift)) for c in study.curves}) == 2:
             yield "there are only two compositions, so the response between them is assumed"
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from umat.arrays import Array
 from umat.materials.material import Range
+from umat.materials.uncertainty import tested_modes
 from umat.point import MODES
 
 from ..data.curve import Curve
@@ -21,6 +22,7 @@ class Scales:
     strain: float  # the largest I1 - 3
     stresses: Range  # the driving stress at the peaks of the softest and the stiffest curve
     times: Range  # the shortest loading and the longest test
+    multiaxial: bool  # whether the tests tell I2 from I1
 
     @staticmethod
     def of(study: Study) -> "Scales":
@@ -48,7 +50,14 @@ class Scales:
             max(float(curve.I1.max()) for curve in curves) - 3,
             (float(min(peaks)), float(max(peaks))),
             (float(max(loading, 1e-4 * longest)), float(longest)),
+            is_multiaxial(study),
         )
+
+
+def is_multiaxial(study: Study) -> bool:
+    """Uniaxial compression counts as a second mode, since it is equibiaxial tension."""
+    squares = [c.stretch[:, None] ** (2 * np.array(MODES[c.mode])) for c in study.curves]
+    return bool(np.ptp(tested_modes(np.concatenate(squares))) > 0.5)
 
 
 def secant_modulus(stretch: Array, stress: Array, mode: str) -> float:

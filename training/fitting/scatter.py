@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, diags_array, hstack
 from umat.arrays import Array
 
 from .objective import Evaluation, Objective
+from .temperature import mixture
 from .weights import Kind
 
 
@@ -30,7 +31,7 @@ class Scatter:
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
-        mixtures = [tuple(curve.descriptors.values()) for curve in objective.curves]
+        mixtures = [mixture(curve, bool(objective.blueprint.shift)) for curve in objective.curves]
         numbers = {mixture: n for n, mixture in enumerate(dict.fromkeys(mixtures))}
         batches = np.array([numbers[mixture] for mixture in mixtures])
         self.strain = centred_strain(objective)

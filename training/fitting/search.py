@@ -12,6 +12,7 @@ from umat.arrays import Array
 from umat.materials.material import Material
 
 from ..data.study import Study
+from . import temperature
 from .laplace import Laplace
 from .marquardt import Descent
 from .models import blueprint
@@ -28,6 +29,7 @@ ITERATIONS = 150
 STARTS, TRIAL_ITERATIONS = 2, 8
 MOST_CHOSEN = 4  # branches
 DECISIVE = 3.0  # the logarithm of the odds for which the number of branches is changed
+UNSHIFTED = 20.0  # The same, for T to become a mere descriptor, which predicts less well.
 HOPELESS = 0.25  # A rival whose loss is behind by this fraction after its trial is given up.
 WIDE = 100.0  # the ratio of the longest test to the shortest loading that may need a third branch
 
@@ -52,20 +54,20 @@ def objective_of(study: Study, settings: Settings) -> Objective:
 
 
 class Search:
-    """Iterate over it to fit. With `choose`, the number of branches is only where it begins."""
+    """Iterate over it to fit. What the user has not `given`, the settings only begin with."""
 
     def __init__(
-        self, study: Study, settings: Settings, objective: Objective, choose: bool
+        self, study: Study, settings: Settings, objective: Objective, given: Settings
     ) -> None:
         self._study, self._settings, self._objective = study, settings, objective
-        self._choose, self._most = choose, settings.iterations or ITERATIONS
+        self._given, self._most = given, settings.iterations or ITERATIONS
         self._trial = min(TRIAL_ITERATIONS, self._most)
 
     def __iter__(self) -> Iterator[Reached]:
         trials: list[Descent] = []
         # Starts differ in their hidden layers, which a single closed-form material is without.
         for start in range(STARTS):
-            descent = self._descent(self._objective, start)
+            descent = self._descent(self._settings, self._objective, start)
             if trials and np.array_equal(descent.at.model.weights, trials[0].posterior.prior.start):
                 break
             trials.append(descent)
@@ -74,7 +76,12 @@ class Search:
         self._leader = min(trials, key=lambda each: each.cost)
         for _ in islice(self._leader.steps(learn=True), self._most - self._trial):
             yield _reached(self._leader)
-        if self._choose and self._objective.steppers:
+        if self._given.softening is None and self._settings.softens:
+            yield from self._challenge(replace(self._settings, softening="none"), -DECISIVE)
+        missed = np.sqrt(np.mean(self._leader.misses**2)) > FLOOR
+        if self._given.shift is None and self._settings.shifts and missed:
+            yield from self._challenge(replace(self._settings, shift="none"), UNSHIFTED)
+        if self._given.branches is None and self._objective.steppers:
             yield from self._other_branches()
         # Specimens' own errors show how far to trust a trend. But the material is judged by the
         # paper's loss, which knows nothing of them, and which a stray specimen moves less.
@@ -100,26 +107,31 @@ class Search:
 
     def _other_branches(self) -> Iterator[Reached]:
         """More branches if wide tests are missed, or else fewer, while that is decisive."""
-        shortest, longest = Scales.of(self._study).times
+        study = temperature.reduced(self._study) if self._settings.shifts else self._study
+        shortest, longest = Scales.of(study).times
         missed = np.sqrt(np.mean(self._leader.misses**2)) > FLOOR
         first = len(self._objective.steppers)
         more = missed and longest > WIDE * shortest
         for count in range(first + 1, MOST_CHOSEN + 1) if more else range(first - 1, 0, -1):
-            objective = objective_of(self._study, replace(self._settings, branches=count))
-            rival = self._descent(objective, 0)
-            rival.widths = self._leader.widths
-            for _ in islice(rival.steps(learn=False), self._trial):
-                yield _reached(self._leader)
-            if rival.cost > self._leader.cost + HOPELESS * rival.posterior.evidence:
+            yield from self._challenge(replace(self._settings, branches=count), DECISIVE)
+            if self._settings.branches != count:
                 return
-            for _ in islice(rival.steps(learn=True), self._most - self._trial):
-                yield _reached(self._leader)
-            if not rival.log_evidence() > self._leader.log_evidence() + DECISIVE:
-                return
-            self._leader = rival
 
-    def _descent(self, objective: Objective, start: int) -> Descent:
-        settings = replace(self._settings, branches=len(objective.steppers))
+    def _challenge(self, settings: Settings, margin: float) -> Iterator[Reached]:
+        """Fit a rival, which takes the lead if its evidence is ahead by the margin."""
+        rival = self._descent(settings, objective_of(self._study, settings), 0)
+        rival.widths = self._leader.widths
+        for _ in islice(rival.steps(learn=False), self._trial):
+            yield _reached(self._leader)
+        # A rival with the benefit of the doubt is never given up.
+        if margin > 0 and rival.cost > self._leader.cost + HOPELESS * rival.posterior.evidence:
+            return
+        for _ in islice(rival.steps(learn=True), self._most - self._trial):
+            yield _reached(self._leader)
+        if rival.log_evidence() > self._leader.log_evidence() + margin:
+            self._leader, self._settings = rival, settings
+
+    def _descent(self, settings: Settings, objective: Objective, start: int) -> Descent:
         penalties = Penalties(objective.blueprint, chains=settings.chain_penalty, networks=True)
         return Descent(Posterior(objective, blueprint(self._study, settings, start)[1], penalties))
 

@@ -57,6 +57,10 @@ class Sensitivity:
         result[:, : by_energy.shape[1]] += self._stress[:, None] * by_energy
         return result
 
+    def by_pace(self) -> Array:
+        """The derivative of the stress at each node by the logarithm of a factor on all flow."""
+        return np.sum(self._by_state * self._solve(self._forcing[..., None], "N")[..., 0], axis=1)
+
     def gradient(self, cotangent: Array) -> Array:
         """The derivatives of the sum of `cotangent * stress`."""
         state = self._solve((cotangent[:, None] * self._by_state)[..., None], "T")[..., 0]

@@ -17,7 +17,7 @@ from scipy.stats import qmc
 from umat.arrays import Array
 from umat.laws.base import Law
 from umat.laws.networks import Input, Network, NeuralOde
-from umat.materials.material import Branch, Material, Range
+from umat.materials.material import Material, Range
 
 type Prior = tuple[float, float]  # The expected value, and how far from it is unsurprising.
 
@@ -170,5 +170,4 @@ def material_with(blueprint: Material, weights: Array) -> Material:
         nets = {name: f for name, f in vars(law).items() if isinstance(f, Network)}
         return replace(law, **{name: float(f({})) for name, f in nets.items() if not f.skip.size})
 
-    branches = [Branch(plain(branch.energy), plain(branch.flow)) for branch in blueprint.branches]
-    return replace(blueprint, equilibrium=plain(blueprint.equilibrium), branches=branches)
+    return blueprint.with_laws(plain)

@@ -82,7 +82,7 @@ def _add_uncertainty(page: Page, result: Fit) -> None:
             f"The test that would narrow the band most is {tests[0]}. The table has the best in "
             "each mode, and by how much it would narrow the material's own part of the band, over "
             "all mixtures, modes and rates. No test takes away the scatter. A mode that has not "
-            "been tested tends to come first, because the energies know nothing of I2."
+            "been tested tends to come first, because only a second mode tells I2 from I1."
         )
         page.table(
             ("mode", "mixture", "rate (1/s)", "to a stretch of", "narrows it by"),

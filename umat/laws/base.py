@@ -13,7 +13,7 @@ from ..errors import Untraceable
 from ..maths import Number
 
 # Built-in laws that are younger than the first release. A plug-in may have had the name first.
-YOUNG = ("mooney-rivlin", "yeoh", "gent", "carroll", "polyconvex")
+YOUNG = ("mooney-rivlin", "yeoh", "gent", "carroll", "polyconvex", "ellis")
 
 
 def parameter(*, default: Any = ..., above: float = -np.inf, least: float = -np.inf) -> Any:
@@ -47,7 +47,7 @@ class Law:
 
     @classmethod
     def known(cls, wanted: str = "") -> dict[str, type]:
-        """The laws of this kind by name. Installed plug-ins are loaded if `wanted` may be theirs."""
+        """The laws of this kind by name. Plug-ins are loaded if `wanted` may be theirs."""
         if wanted and (wanted not in cls._named or wanted in YOUNG):
             for entry in entry_points(group="umat.laws"):
                 entry.load()
@@ -133,7 +133,7 @@ class Softening(Law):
     _named: ClassVar[dict[str, type]] = {}
 
     def factor(self, psi: Number, most: Number) -> Number:
-        """From the unsoftened energy psi and its greatest value so far. It is 1 if they are equal."""
+        """From the unsoftened energy and its greatest value so far. It is 1 if they are equal."""
         raise NotImplementedError
 
     def stored(self, psi: Number, most: Number) -> Number:

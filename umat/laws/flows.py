@@ -30,6 +30,17 @@ class BergstromBoyce(Power, name="bergstrom-boyce"):
         return (viscous_strain(I1v) + self.xi) ** self.C * super().rate(tau, I1v)
 
 
+class Ellis(Flow, name="ellis"):
+    """g = K tau (1 + (tau/tau_c)^n): linear at small stress, and thinning beyond tau_c."""
+
+    K: Number = parameter(least=0)
+    tau_c: Number = parameter(above=0)
+    n: Number = parameter(above=0)
+
+    def rate(self, tau: Number, I1v: Number) -> Number:
+        return self.K * tau * (1 + (tau / self.tau_c) ** self.n)
+
+
 class HardeningLinear(Flow, name="hardening-linear"):
     """g = K1 tau/f1(u): branch B of Option 2."""
 

@@ -30,8 +30,15 @@ def read_networks(top: Section, ranges: Mapping[str, Range], weights: Weights) -
             laws["branches"].append(Branch(*pair))
     for key, kind in OPTIONAL.items():
         if key in top:
-            (laws[key],) = _read_laws(top.section(key), {"law": kind}, ranges, weights)
+            laws[key] = read_law(top.section(key), kind, ranges, weights)
     return laws
+
+
+def read_law(
+    section: Section, kind: type[Law], ranges: Mapping[str, Range], weights: Weights
+) -> Any:
+    """A softening or a shift."""
+    return _read_laws(section, {"law": kind}, ranges, weights)[0]
 
 
 def _read_laws(

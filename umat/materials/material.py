@@ -86,7 +86,7 @@ class Material:
 
     @property
     def laws(self) -> list[Law]:
-        """The equilibrium energy, then each branch's energy and flow, then any softening and shift."""
+        """The equilibrium energy, each branch's energy and flow, and any softening and shift."""
         viscous = (law for branch in self.branches for law in (branch.energy, branch.flow))
         return [self.equilibrium, *viscous, *filter(None, (self.softening, self.shift))]
 
@@ -121,7 +121,7 @@ class Material:
         return values
 
     def named(self, Z: Any) -> dict[str, Any]:
-        """`Z` by descriptor. The only descriptor, or the only one without a default, needs no name."""
+        """`Z` by descriptor. The only one, or the only one without a default, needs no name."""
         if Z is None:
             Z = {}
         elif not isinstance(Z, Mapping):

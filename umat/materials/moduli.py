@@ -34,7 +34,7 @@ def relaxation_times(material: Material, Z: Mapping[str, Number], strain: float)
 
 
 def relaxation_modulus(material: Material, Z: Mapping[str, Number], time: Number) -> Number:
-    """Young's modulus some time after a sudden small strain. It is exact if the flows are linear."""
+    """Young's modulus some time after a sudden small strain. It is exact for linear flows."""
     lasting, *moduli = shear_moduli(material, Z)
     times = relaxation_times(material, Z, STRAINS[0])
     return 3 * (lasting + sum(G * np.exp(-time / own) for G, own in zip(moduli, times)))

@@ -12,7 +12,7 @@ from ..laws.base import Law
 
 COVERAGE = 0.9
 MOST_VARIANTS = 1024
-# Real rubbers depend on I2, and no variant does. So in a mode that was not tested, the stress is in
+# Rubbers differ in how they depend on I2. So in a mode that was not tested, the stress is in
 # doubt by this fraction for each step from uniaxial to planar to equibiaxial tension, once the
 # strain is well past the second figure. Both are set to cover Treloar's rubber.
 MODE_DOUBT, MODE_STRAIN = 0.08, 0.5

@@ -21,6 +21,7 @@ _SPELLINGS = {
     "MPa": ("mpa", "n/mm2", "n/mm^2"),
     "Pa": ("pa", "n/m2", "n/m^2"),
     **{unit: (unit.lower(),) for unit in ("mm", "cm", "m", "kPa", "GPa", "psi", "ksi")},
+    **{unit: (unit.lower(),) for unit in ("Hz", "kHz", "rad/s", "\u00b0C", "\u00b0F")},
     **{unit: (unit.lower(),) for unit in ("N", "mN", "cN", "daN", "kN", "gf", "kgf")},
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
