@@ -36,6 +36,15 @@ def slower(title: str, study: Study) -> None:
     report("    copying the slowest curve", [trial.error(slowest_copied(trial))])
 
 
+def classically(study: Study, *hold: str) -> None:
+    """The plain fits, with these mixtures or else each one left out."""
+    groups = study.groups("material")
+    trials = [Trial(study.without(groups[label]), groups[label]) for label in hold or groups]
+    for degree, name in enumerate(["linear", "quadratic"][: len(groups) - 2], 1):
+        errors = [trial.error(classical(trial, degree)) for trial in trials]
+        report(f"    a classical, log-{name} fit", [float(np.mean(errors))])
+
+
 def fitted(title: str, study: Study) -> None:
     report(title, [fit(study, settings).nrmse for settings in SEEDS])
 
@@ -57,6 +66,7 @@ def main() -> None:
         synthetic = read_study(write_example(directory))
     for P in (91.7, 81.9, 74.7):
         left_out(f"Synthetic family, P = {P} left out", synthetic, f"P={P}")
+        classically(synthetic, f"P = {P}")
     if not (ROOT.parent / "shared" / "data").is_dir():
         print("The public data is absent, so the other rows are skipped.")
         return
@@ -65,14 +75,14 @@ def main() -> None:
         read_study(ROOT / f"training/studies/{n}.toml") for n in names
     )
     left_out("Ecoflex 00-10, each thinner level left out", ecoflex)
-    trials = [Trial(ecoflex.without(level), level) for level in ecoflex.groups("material").values()]
-    errors = [trial.error(classical(trial, degree=2)) for trial in trials]
-    report("    a classical, log-quadratic fit", [float(np.mean(errors))])
+    classically(ecoflex)
     left_out("VHB 4910, 0.03 /s left out", vhb, "0.03")
     # Specimens at one rate disagree, and no prediction can do much better than this.
     fitted("VHB 4910, 0.03 /s fitted by itself", vhb.only(vhb.groups("rate")["0.03 /s"]))
-    fitted("PolyJet, all fitted", polyjet)
+    # The cycles to a stretch of 3 have no curve at 0.03 /s to be copied.
+    slower("VHB 4910 to a stretch of 2.5", vhb.only(c for c in vhb.curves if c.stretch.max() < 2.7))
     left_out("PolyJet, DM-50 left out", polyjet, "P=91.7")
+    classically(polyjet, "P = 91.7")
     slower("PolyJet", polyjet)
     other_modes(treloar)
 

@@ -48,7 +48,7 @@ class Family:
 
     def __init__(self, random: np.random.Generator, rates: Array, viscous: bool) -> None:
         self.random = random
-        self.trend, self.spring = random.choice(list(TRENDS)), random.integers(3)
+        self.trend, self.spring = str(random.choice(list(TRENDS))), random.integers(3)
         self.ratio, self.modulus = self.between(2, 15), self.between(0.01, 10)
         self.peak = random.uniform(0.35, 0.6) if random.random() < 0.5 else random.uniform(1.6, 4)
         self.stiffening, self.drift = self.between(0.15, 1), random.normal(0, 0.4)
@@ -56,7 +56,7 @@ class Family:
         self.noise, self.rows = self.between(0.001, 0.01), int(self.between(12, 120))
         # Spectra: a single time, a flat one over four decades, or one that rises to short times.
         middle = 0.5 / np.sqrt(rates.min() * rates.max())
-        self.spectrum = random.choice(["single", "flat", "rising"])
+        self.spectrum = str(random.choice(["single", "flat", "rising"]))
         self.times = middle * self.between(0.1, 10) * np.logspace(-2, 2, 9)
         moduli = {
             "single": np.eye(9)[4],
@@ -73,7 +73,7 @@ class Family:
         x, error = (P or 0) / 100, self.batch * self.random.normal(size=3)
         travel = np.linspace(0, 1 + cycle, 2 * (self.rows // 2) + 1)[1:]
         stretch = self.peak + (1 - self.peak) * np.abs(1 - travel)
-        curves = []
+        curves: list[Curve] = []
         for rate in rates:
             stiffness, shape, flow = np.exp(error + self.specimen * self.random.normal(size=3))
             elastic = self.elastic(stretch, self.stiffening * shape * np.exp(self.drift * x))
@@ -101,14 +101,15 @@ def mixtures(seed: int) -> Trial:
     """Five to nine elastic mixtures of one to three specimens; an inner one is left out."""
     random = np.random.default_rng([1, seed])
     family = Family(random, np.array([0.01]), viscous=False)
-    return _without_a_mixture(family, random.integers(5, 10), [0.01] * random.integers(1, 4), False)
+    count, specimens = int(random.integers(5, 10)), int(random.integers(1, 4))
+    return _without_a_mixture(family, count, [0.01] * specimens, False)
 
 
 def cycles(seed: int) -> Trial:
     """Four to six viscous mixtures, in cycles at three rates; an inner one is left out."""
     random = np.random.default_rng([2, seed])
     family = Family(random, rates := np.array([0.003, 0.03, 0.3]), viscous=True)
-    return _without_a_mixture(family, random.integers(4, 7), rates.tolist(), True)
+    return _without_a_mixture(family, int(random.integers(4, 7)), rates.tolist(), True)
 
 
 def _without_a_mixture(family: Family, count: int, rates: list[float], cycle: bool) -> Trial:

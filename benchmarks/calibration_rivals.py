@@ -9,7 +9,10 @@ from umat.training import Curve
 
 
 def slowest_copied(trial: Trial) -> list[Array]:
-    """The mean of the slowest tests of the same mixture, by the distance travelled."""
+    """The mean of the slowest tests of the same mixture, by the distance travelled.
+
+    Where some of those go as far as the unseen test, the others are passed over.
+    """
 
     def travel(curve: Curve) -> Array:
         return np.r_[0, np.cumsum(np.abs(np.diff(curve.history[1])))]
@@ -19,6 +22,8 @@ def slowest_copied(trial: Trial) -> list[Array]:
             c for c in trial.study.curves if c.descriptors == unseen.descriptors
         )
         slowest = next(iter(same.groups("rate").values()))
+        reach = travel(unseen)[-1]
+        slowest = [c for c in slowest if abs(travel(c)[-1] / reach - 1) < 0.1] or slowest
         copies = [np.interp(travel(unseen)[1:], travel(c), np.r_[0, c.stress]) for c in slowest]
         return np.mean(copies, axis=0)
 

@@ -109,10 +109,17 @@ def test_faults_name_the_file_the_row_and_the_cause(sheet, text, message):
     [
         *("Load (kN)", "Load [kN] ch 1", "Load(kN)_2", "Load kN (mean)", "load_kN_1", "LoadkN"),
         *("Load in kN", "Load: KN", "Load <kN>", "Load\uff08kN\uff09", "Load (raw) (kN)", "kN"),
+        *("Tensile load/kN", "Load 1/kN", "load_F/kN"),
     ],
 )
 def test_a_unit_is_found_wherever_it_stands(sheet, label):
     assert sheet(f"x;{label}\n0;1\n1;2\n").unit(2) == "kN"
+
+
+def test_a_slash_parts_a_unit_from_its_name_unless_it_is_the_units_own(sheet):
+    table = sheet("Test time/min;Speed mm/min;Weg s/mm;True stress/N/mm2\n0;1;1;1\n1;2;2;2\n")
+    assert [table.unit(n) for n in (1, 2, 3, 4)] == ["min", "mm/min", "mm", "MPa"]
+    assert table.seconds("test time").tolist() == [0, 60]
 
 
 def test_a_code_page_is_named_by_the_caller(tmp_path):

@@ -244,6 +244,9 @@ def test_patterns_reach_into_folders(lab):
     curves = lab.read(name="P{P}/P{P}_?")
     assert [curve.descriptors["P"] for curve in curves] == [62.5, 80]
     assert curves[1].name == f"P80/P80_a{lab.suffix}"
+    (path := lab.folder / curves[1].name).rename(path.with_suffix(lab.suffix.upper()))
+    assert len(lab.read(name="P{P}/P{P}_?")) == 2
+    assert len(lab.read(name="P{P}/P80_a")) == 1
 
 
 @pytest.mark.parametrize("ramp", [0, 4])

@@ -49,13 +49,14 @@ def as_number(text: str) -> float:
 def _within(entry: Section, folder: Match, part: str, kind: Callable[[Path], bool]) -> list[Match]:
     """What one part of a pattern finds in a folder. A name used twice must find one number."""
     pieces = _TOKEN.split(part)
-    if len(pieces) == 1 or (folder.path / part).exists():
+    if (len(pieces) == 1 and not folder.name) or (folder.path / part).exists():
         path, name = folder.path / part, folder.name and f"{folder.name}/{part}"
         return [Match(path, name, folder.numbers)] if kind(path) else []
     names = [piece[1:-1] for piece in pieces[1::2] if piece.startswith("{")]
     # A number is never the tail of a longer one, whatever a * before it could take.
     wildcards = {"*": ".*?", "?": ".", "{": rf"(?<!\d)({NUMBER})(?!\d)"}
     pattern = "".join(wildcards[x[0]] if n % 2 else re.escape(x) for n, x in enumerate(pieces))
+    pattern = re.sub(r"\\\.[A-Za-z]+$", r"(?i:\g<0>)", pattern)  # Machines write .csv and .CSV.
     try:
         candidates = sorted(folder.path.iterdir())
     except OSError as error:

@@ -31,6 +31,7 @@ _CASE_MATTERS = ("mPa", "MN")
 
 _BRACKETS = re.compile(r"\s*[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,:]\s*|[\s_]+)([^\s_]+)")
+_QUOTIENT = re.compile(r"(.*?([^\s_/,:]+))\s*/\s*([^\s_/]+)")
 # Units that no one could mean as a word, wherever they stand.
 _PLAINLY_UNIT = re.compile(
     r"(?<![/\d])(?:(?<![^\W_])(?:[kKmMcu\u03bc]N|daN|kn|k?gf|lbf|[kKMG]?Pa|[km]pa|[pk]si|[mcu\u03bc]m|ms"
@@ -67,6 +68,12 @@ def split_label(label: str) -> tuple[str, str]:
     if brackets and brackets[-1].end() == len(label):
         name, unit = split_label(label[: brackets[-1].start()])
         return name, unit or standard_unit(brackets[-1][1])
+    if match := _QUOTIENT.fullmatch(label):
+        if _is_compound(match[2], match[3]):
+            name = label[: match.start(2)].rstrip("_ /,:").removesuffix(" in")
+            return name, standard_unit(f"{match[2]}/{match[3]}")
+        if _is_known(match[3]):
+            return match[1], standard_unit(match[3])
     if (match := _SUFFIXED.fullmatch(label)) and match[2] != "1":
         parted = label[match.end(1) : match.start(2)].strip(" _")
         if _is_known(match[2]) or (parted and _SHAPED_LIKE_UNIT.fullmatch(match[2])):
@@ -91,6 +98,13 @@ def plain(name: str) -> str:
 
 def _is_known(unit: str) -> bool:
     return normalize("NFKC", unit).strip().lower().rstrip(".") in _UNITS
+
+
+def _is_compound(above: str, below: str) -> bool:
+    """Whether a slash is a unit's own, as in 'Speed mm/min', and not as in 'Travel s/mm'."""
+    if above == "1":
+        return standard_unit(below) in SECONDS
+    return _is_known(above) and standard_unit(above) not in ("", *SECONDS)
 
 
 def _without(label: str, part: re.Match[str]) -> str:
