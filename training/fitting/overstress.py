@@ -13,6 +13,7 @@ from ..data.curve import Curve
 from ..data.study import Study
 from .objective import Objective
 from .scales import secant_modulus
+from .temperature import is_warmest
 
 DOUBT = 0.6  # of the share that is left to relax, as a fraction of it
 # That share is often nil and sometimes far larger, which no linearised model can show. So some
@@ -32,7 +33,8 @@ class Overstress:
         for curves in study.groups("material").values() if objective.steppers else ():
             rates = list(study.only(curves).groups("rate").values())
             fixed = any(c.relaxed or study.only([c]).shows_viscosity for c in curves)
-            if len(rates) > 1 and not fixed:
+            cold = objective.blueprint.shift and not is_warmest(curves[0], study)
+            if len(rates) > 1 and not fixed and not cold:
                 slowest = [study.curves.index(curve) for curve in rates[0]]
                 change = max(_sensitivity(curves), LEAST_SENSITIVITY)
                 shares[slowest], counts[slowest] = -np.expm1(-change), len(slowest)
@@ -52,9 +54,9 @@ def _sensitivity(curves: list[Curve]) -> float:
     places, levels = np.linspace(0, np.sqrt(reach - 3), 20), []
     for curve in curves:
         strain = np.sqrt(np.maximum.accumulate(np.r_[0, curve.I1 - 3]))
-        stretch, stress = curve.history[1], np.r_[0, curve.stress]
-        common = (np.interp(places, strain, values) for values in (stretch, stress))
-        levels.append(np.log(secant_modulus(*common, curve.mode)))
+        stretch = np.interp(places, strain, curve.history[1])
+        stress = np.interp(places, strain, np.r_[0, curve.stress])
+        levels.append(np.log(secant_modulus(stretch, stress, curve.mode)))
     decades = np.log10([curve.rate for curve in curves])
     # The slope matters where it is nearest to the slower tests that are to be predicted.
     weights = np.exp(2 * (decades.min() - decades) / NEAR)

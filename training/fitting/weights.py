@@ -6,17 +6,18 @@ A blueprint is a law whose networks hold, in place of weights, their positions i
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from enum import IntEnum
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array, diags_array
 from scipy.stats import qmc
 
 from umat.arrays import Array
 from umat.laws.base import Law
 from umat.laws.networks import Input, Network, NeuralOde
-from umat.materials.material import Branch, Material, Range
+from umat.materials.material import Material, Range
 
 type Prior = tuple[float, float]  # The expected value, and how far from it is unsurprising.
 
@@ -47,7 +48,8 @@ class Weights:
     """Hands out blueprints of networks, and keeps what is known of their weights before a fit.
 
     With `apart`, each neuron starts along the descriptors or along the inputs, never along both, so
-    that a law can be intricate and yet vary simply with the composition.
+    that a law can be intricate and yet vary simply with the composition. And a branch's modulus
+    bends with the first one, the equilibrium's, unless the curves show that it does not.
     """
 
     def __init__(self, seed: Sequence[int], apart: bool) -> None:
@@ -55,6 +57,7 @@ class Weights:
         self.spread = np.zeros(0)
         self.kinds = np.zeros(0, dtype=int)
         self._apart = apart
+        self._moduli: list[NDArray[np.intp]] = []  # the weights by which each of them bends
         self._generator = np.random.default_rng(seed)
 
     def network(
@@ -66,12 +69,16 @@ class Weights:
         descriptors: Mapping[str, Range],
         inputs: Sequence[Input] = (),
         modulus: bool = False,
+        scaling: bool = False,
         **output: Any,
     ) -> Network:
-        """A network that starts as a plane, from which it may `bend` by about this much."""
+        """A network that starts as a plane, from which it may `bend` by about this much.
+
+        With `scaling`, it goes as a power of the stiffness, and so may bend as freely as that.
+        """
         sizes = [len(slopes), *hidden] if slopes else [0]
         layers: list[tuple[Any, Any]] = []
-        bends = np.full(sizes[-1], Kind.CURVATURE if modulus else Kind.TREND_CURVATURE)
+        bends = np.full(sizes[-1], Kind.CURVATURE if scaling else Kind.TREND_CURVATURE)
         for before, after in pairwise(sizes):
             weight, bias = self._ridges(before, after, len(inputs) * self._apart)
             kinds = np.full(weight.shape, Kind.HIDDEN)
@@ -84,11 +91,27 @@ class Weights:
             drifting = self._add(weight, DRIFT / np.sqrt(before), kinds)
             layers.append((drifting, self._add(bias, DRIFT, Kind.HIDDEN)))
         last = self._add(np.zeros((1, sizes[-1])), bend / np.sqrt(max(sizes[-1], 1)), bends)
+        if modulus and self._apart:
+            self._follow_first_modulus(np.concatenate([x.ravel() for x in chain(*layers, [last])]))
         layers.append((last, self._add([level[0]], level[1])))
         expected, spread = np.reshape(slopes, (-1, 2)).T
         trends = (np.arange(len(slopes)) >= len(inputs)) & (not modulus)
         skip = self._add(expected, spread, np.where(trends, Kind.TREND, Kind.PLAIN))
         return Network(layers, skip, inputs, descriptors, **output)
+
+    @property
+    def basis(self) -> csr_array:
+        """The weights are `start + basis @ unknowns`, and each unknown's prior is of unit size."""
+        basis = diags_array(self.spread).tolil()
+        for own in self._moduli[1:]:
+            basis[own, self._moduli[0]] = self.spread[self._moduli[0]]
+        return csr_array(basis)
+
+    def _follow_first_modulus(self, own: NDArray[np.intp]) -> None:
+        if self._moduli:
+            self.start[own], self.kinds[own] = self.start[self._moduli[0]], Kind.TREND_CURVATURE
+        if own.size:
+            self._moduli.append(own)
 
     def _ridges(self, features: int, neurons: int, first: int) -> tuple[Array, Array]:
         """Neurons that are sure to bend within [-1, 1]: half along one feature, half obliquely.
@@ -147,5 +170,4 @@ def material_with(blueprint: Material, weights: Array) -> Material:
         nets = {name: f for name, f in vars(law).items() if isinstance(f, Network)}
         return replace(law, **{name: float(f({})) for name, f in nets.items() if not f.skip.size})
 
-    branches = [Branch(plain(branch.energy), plain(branch.flow)) for branch in blueprint.branches]
-    return replace(blueprint, equilibrium=plain(blueprint.equilibrium), branches=branches)
+    return blueprint.with_laws(plain)
