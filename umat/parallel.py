@@ -41,4 +41,4 @@ def bounds(comm: MPI.Comm, points: Array) -> tuple[Array, Array]:
     """The corners of the box around all ranks' points."""
     ends = np.r_[points.min(axis=0, initial=np.inf), (-points).min(axis=0, initial=np.inf)]
     comm.Allreduce(MPI.IN_PLACE, ends, MPI.MIN)
-    return ends[:3], -ends[3:]
+    return ends[: points.shape[1]], -ends[points.shape[1] :]

@@ -10,7 +10,7 @@ import umat
 from umat.point import stretched
 from umat.training import Settings, fit, read_study, simulate
 from umat.training.reports.data import add_data_sections
-from umat.training.reports.page import Page
+from umat.page import Page
 from umat.update.batch import Update
 
 SEEDS = range(8)

@@ -10,12 +10,13 @@ from tqdm import tqdm
 from umat import plots
 from umat.files import atomic
 from umat.materials.material import Material
+from umat.page import Page
 
 from .. import analyses
 from ..fitting.result import Fit
 from . import surveys
 from .curves import curves_figure
-from .page import Page, write_csv
+from .tables import write_csv
 
 type Entry = tuple[str, Figure, str]  # a name, a figure and its caption
 

@@ -6,11 +6,11 @@ from math import ceil
 from matplotlib.figure import Figure
 
 from umat.arrays import Array
+from umat.page import Page
 from umat.plots import panels, styled
 
 from ..data.study import Study
 from .curves import MOST_PANELS, curves_figure
-from .page import Page
 
 _LOOKS = {
     "slack": ("tab:orange", "slack or toe, left out"),

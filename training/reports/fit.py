@@ -2,12 +2,12 @@
 
 from umat.files import PathLike
 from umat.materials.moduli import moduli_table
+from umat.page import Page
 from umat.plots import compositions, describe, overview
 
 from ..fitting.result import Fit
 from .curves import curves_figure, errors_figure
 from .data import add_data_sections
-from .page import Page
 
 MOST_MIXTURES = 12  # in the table of moduli
 _MEANINGS = {"rate": "equivalent true strain rate (1/s)"}

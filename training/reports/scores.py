@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from umat.page import Page
+
 from ..data.study import Study
 from ..validation import Score, by_model, ranking
 from .curves import curves_figure
-from .page import Page, write_csv
+from .tables import write_csv
 
 COLUMNS = ("group", "model", "seed", "nrmse", "r2", "fitted_nrmse", "extrapolated", "covered")
 

@@ -27,13 +27,16 @@ def read_amount(parent: Section, key: str, units: Units) -> Amount:
     """`units` are those that a file's header may name."""
     if not isinstance(parent.entries.get(key), dict):
         return parent.number(key)
-    section = parent.section(key)
+    return read_history(parent.section(key), units)
+
+
+def read_history(section: Section, units: Units, likely_column: str = "") -> History:
     with section.blamed():
         if "cycles" in section or "period" in section:
             return _cycles(section.allow("cycles", "period", "peak", "base", "wave"))
         if "file" in section:
             section.allow("file", "column", "time_column", "scale", "repeat")
-            history = _from_file(section, units)
+            history = _from_file(section, units, likely_column)
         else:
             section.allow("time", "values", "repeat", "file", "cycles")
             history = History(section.numbers("time"), section.numbers("values"))
@@ -68,7 +71,7 @@ def _repeated(section: Section, history: History, count: int) -> History:
     return History([*time, *later.ravel()], [*values, *np.tile(values[1:], count - 1)])
 
 
-def _from_file(section: Section, units: Units) -> History:
+def _from_file(section: Section, units: Units, likely: str) -> History:
     sheet = read_sheet(section.path("file"))
 
     def column(key: str, default: str | int) -> str | int:
@@ -78,9 +81,10 @@ def _from_file(section: Section, units: Units) -> History:
     clock = column("time_column", "time" if sheet.names else 1)
     time = sheet.seconds(clock)
     others = [n for n in (1, 2) if sheet.has(n) and sheet.label(n) != sheet.label(clock)]
-    if "column" not in section and (sheet.has(3) or not others):
-        raise sheet.error("say with `column` which of its columns holds the load")
-    load = column("column", others[0] if others else 1)
+    named = likely and sheet.has(likely)
+    if "column" not in section and not named and (sheet.has(3) or not others):
+        raise sheet.error("say with `column` which of its columns holds the values")
+    load = column("column", likely if named else others[0] if others else 1)
     unit = sheet.unit(load)
     if unit and unit not in units:
         raise sheet.error(f"{sheet.label(load)}: {unknown('unit', unit, units)}")

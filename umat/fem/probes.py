@@ -1,6 +1,6 @@
 """The displacement at a point."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mpi4py import MPI
 
@@ -20,7 +20,7 @@ class Probe:
             raise InputError(f"the probe '{name}' needs three coordinates")
         mesh = u.function_space.mesh
         self._comm = mesh.comm
-        outside, self._cell = _nearest_cell(mesh, self.at)
+        outside, self._cell, self._X = _nearest_cell(mesh, self.at)
         least, self._rank = self._comm.allreduce((outside, self._comm.rank), MPI.MINLOC)
         if least > SLACK:
             place = ", ".join(f"{x:g}" for x in self.at)
@@ -32,19 +32,26 @@ class Probe:
         columns = (f"{self.name}.u{axis}" for axis in "xyz")
         return dict(zip(columns, self._comm.bcast(value, self._rank).tolist()))
 
+    def add_weights(self, row: Mapping[str, float], of_u: np.ndarray) -> None:
+        """Add those of its columns to an array laid out as `u.x.array`."""
+        if self._comm.rank == self._rank:
+            V, weights = self._u.function_space, [row.get(f"{self.name}.u{a}", 0) for a in "xyz"]
+            basis = V.element.basix_element.tabulate(0, np.array([self._X]))[0, 0, :, 0]
+            of_u.reshape(-1, 3)[V.dofmap.list[self._cell]] += np.outer(basis, weights)
 
-def _nearest_cell(mesh: dolfinx.mesh.Mesh, point: np.ndarray) -> tuple[float, int]:
-    """How far the point is outside this rank's nearest cell, in its reference cell, and which."""
+
+def _nearest_cell(mesh: dolfinx.mesh.Mesh, point: np.ndarray) -> tuple[float, int, list[float]]:
+    """How far the point is outside this rank's nearest cell; which; and where in its reference."""
     owned = mesh.topology.index_map(3).size_local
     nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][:owned]]
     low, high = nodes.min(axis=1), nodes.max(axis=1)
     margin = 0.2 * (high - low).max(axis=1, keepdims=True)
-    found = [(np.inf, -1)]
+    found = [(np.inf, -1, [0.0] * 3)]
     for cell in np.flatnonzero(((point > low - margin) & (point < high + margin)).all(axis=1)):
         try:
             (X,) = mesh.geometry.cmaps[0].pull_back(point[None], nodes[cell])
         except RuntimeError:  # a curved cell's map need not be invertible far outside it
             continue
         far = X.sum() if mesh.topology.cell_name() == "tetrahedron" else X.max()
-        found.append((float(max(-X.min(), far - 1)), int(cell)))
+        found.append((float(max(-X.min(), far - 1)), int(cell), X.tolist()))
     return min(found)

@@ -221,19 +221,19 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        return self._loop.state.ledger.time if self._started else 0.0
+        return self.loop.state.ledger.time if self._started else 0.0
 
     @property
     def instabilities(self) -> list[Instability]:
         """Each loss of stability so far."""
-        return list(self._loop.state.instabilities) if self._started else []
+        return list(self.loop.state.instabilities) if self._started else []
 
     def advance(self, time: float, on_step: Callable[[], None] | None = None) -> None:
         """Step to `time`, calling `on_step` after each step. Raises `SolveError` if stuck."""
         if not self.time * (1 - SAME_TIME) <= time < np.inf:
             raise InputError(f"time must run forwards, but {time:g} follows {self.time:g}")
         with thread_limit(self._comm):
-            self._loop.advance(float(time), on_step or (lambda: None))
+            self.loop.advance(float(time), on_step or (lambda: None))
 
     def run(self, times: Iterable[float]) -> dict[str, Array]:
         """Advance through the times, and return each column of `report` as an array."""
@@ -248,7 +248,7 @@ class Simulation:
 
     def report(self) -> dict[str, float]:
         """The time, the loads on named boundaries, the probes, and the energies."""
-        equations, state = self._loop.equations, self._loop.state
+        equations, state = self.loop.equations, self.loop.state
         row = {"time": self.time, **equations.reactions(state.now)}
         for probe in self.model.probes:
             row |= probe.report()
@@ -262,7 +262,7 @@ class Simulation:
     def fields(self) -> dict[str, dolfinx.fem.Function]:
         """Displacement, pressure, Cauchy stress, von_mises, dissipation and each descriptor."""
         pressure = (
-            self._loop.state.now.pressure if self._started else np.zeros(self.model.points.size)
+            self.loop.state.now.pressure if self._started else np.zeros(self.model.points.size)
         )
         return {"displacement": self.u, "pressure": self.p, **self._fields(pressure)}
 
@@ -272,14 +272,15 @@ class Simulation:
 
     def snapshot(self) -> Snapshot:
         """The committed state, for `restore` on the same simulation or one described alike."""
-        return self._loop.state.snapshot()
+        return self.loop.state.snapshot()
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._loop.state.restore(snapshot)
-        self._loop.forget()
+        self.loop.state.restore(snapshot)
+        self.loop.forget()
 
     @cached_property
-    def _loop(self) -> TimeLoop:
+    def loop(self) -> TimeLoop:
+        """The solver behind the run. From its first use on, no load can be added."""
         check_held(self.model.element, self.model.supports, self.model.loads)
         equations = Equilibrium(
             self.model.element, self.model.unknowns, self.model.supports, self.model.loads
@@ -293,7 +294,7 @@ class Simulation:
         return loop
 
     def _warnings(self) -> dict[type[Warning], list[str]]:
-        unused = self._loop.newton.warnings() if self._started else []
+        unused = self.loop.newton.warnings() if self._started else []
         lost = [str(each) for each in self.instabilities if each.kind != "collapse"]
         if len(lost) > MOST_TOLD:
             lost[MOST_TOLD - 1 :] = [f"it loses stability {len(lost) - MOST_TOLD + 1} more times"]

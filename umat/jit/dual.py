@@ -152,10 +152,19 @@ def variables(*values: Any) -> list[Dual]:
 
 
 def chained(function: Callable[..., Any], *inputs: Any) -> Any:
-    """`function(*inputs)`, differentiated in its own few inputs and then by the chain rule."""
-    size = directions(*inputs)
-    if not size:
+    """`function(*inputs)`, differentiated in its own few inputs and then by the chain rule.
+
+    With one direction that would save nothing, and the function may itself vary along it.
+    """
+    if directions(*inputs) <= 1:
         return function(*inputs)
     value, *slopes = components(function(*variables(*map(value_of, inputs))), len(inputs))
+    return chain(value, slopes, inputs)
+
+
+def chain(value: Any, slopes: Sequence[Any], inputs: Sequence[Any]) -> Any:
+    """The value of a function that has these slopes in its inputs, with their derivatives."""
+    if not (size := directions(*inputs)):
+        return value
     columns = zip(*(components(x, size)[1:] for x in inputs))
     return Dual(value, [sum(s * p for s, p in zip(slopes, column)) for column in columns])

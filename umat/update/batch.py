@@ -14,8 +14,9 @@ from ..jit.compiler import Kernel
 from ..jit.trace import WIDTH
 from ..laws.networks import Learned
 from ..laws.parameters import bind, networks, parameters
-from ..materials.material import Material, Range
+from ..materials.material import Material, Range, Values
 from ..units import STRESS, factor
+from . import pullback
 from .kernel import Arrays, Status, build
 from .scheme import TOLERANCE
 from .splines import Table, tabulate
@@ -38,6 +39,20 @@ class State:
     dissipated: Array  # (n, branches), and a last column with softening: energy per volume so far
     # (n, 1) with softening: the equilibrium network's greatest energy, in the material's unit
     most: Array = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def zeros(self) -> "State":
+        return State(*(np.zeros_like(array) for array in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """The derivatives of a goal by the results of a step."""
+
+    stress: Array
+    state: State
+    stored: float  # by the integrals over `volumes`
+    dissipated: float
+    volumes: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +110,7 @@ class Update:
         spans = _spans(material, ranges or {})
         learned = [f for law in material.laws for f in networks(law).values()] if tables else []
         self._tables = {network: _table(network, spans) for network in learned}
-        self._kernels: dict[tuple[bool, bool], Kernel] = {}
+        self._kernels: dict[tuple[Any, ...], Kernel] = {}
 
     @property
     def table_errors(self) -> list[float | None]:
@@ -114,6 +129,10 @@ class Update:
         values = self.material.composition(Z, extrapolate=self._extrapolate)
         if any(value.shape not in ((), (1,), (points,)) for value in values.values()):
             raise InputError(f"a composition is one number, or one for each of {points} points")
+        return self.laid_out(values, points)
+
+    def laid_out(self, values: Values, points: int) -> Prepared:
+        """As `prepare`, without its checks."""
         bound = [parameters(bind(law, values)) for law in self.material.laws]
         columns = [*values.values(), *(value for law in bound for value in law.values())]
         blocks = np.empty((-(-points // WIDTH), len(columns), WIDTH))
@@ -161,6 +180,28 @@ class Update:
         status = self._run(state, F, dt, Z, stress, tangent, C, Cv, most, stored, lost, substeps)
         after = State(C, Cv, state.dissipated + lost, most)
         return Response(stress, tangent, after, stored, lost, substeps), status
+
+    def pull_back(
+        self, state: State, F: Array, dt: float, Z: Prepared, weights: Weights, slopes: Array | None
+    ) -> tuple[Array, State, Array]:
+        """The weights of F, of the state before the step, and of a descriptor.
+
+        With `slopes`, those of `Z.blocks` along the descriptor, the last two are found. Without
+        them, the first is.
+        """
+        wanted = {"by_F": slopes is None, "energies": bool(weights.stored or weights.dissipated)}
+        if (key := tuple(wanted.items())) not in self._kernels:
+            self._kernels[key] = pullback.build(self.material, self._tables, **wanted)
+        later, volumes = weights.state, weights.volumes
+        by_F, by_descriptor, earlier = np.empty_like(F), np.empty(len(F)), later.zeros()
+        arrays = pullback.Pulled(
+            *(np.array([dt, *self._settings]), Z.blocks, Z.blocks if slopes is None else slopes),
+            *(F, state.C, state.Cv, state.most, weights.stress, later.C, later.Cv, later.most),
+            np.outer(volumes, [weights.stored, weights.dissipated]),
+            *(by_F, earlier.C, earlier.Cv, earlier.most, by_descriptor),
+        )
+        self._kernels[key](len(F), arrays)
+        return by_F, earlier, by_descriptor
 
     def _run(
         self,

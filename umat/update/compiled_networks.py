@@ -3,12 +3,13 @@
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..jit.control import call, constant, only_where, repeat_while
-from ..jit.dual import Dual, assemble, chained, components, directions, value_of, variables
+from ..jit.dual import Dual, assemble, chain, components, directions, value_of, variables
 from ..jit.lanes import Lanes
 from ..jit.memory import Address, counting, read_rows
 from ..jit.trace import WIDTH
@@ -35,19 +36,19 @@ def compiled(network: Learned, table: Table | None) -> Callable[..., Number]:
 
 
 def _as_subroutine(
-    key: tuple, function: Callable[..., Number], Z: Mapping[str, Lanes], x: Sequence[Number]
+    key: tuple, function: Callable[..., Number], Z: Mapping[str, Number], x: Sequence[Number]
 ) -> Number:
     """`function(Z, *x)`, with one copy of its code however often the laws ask for it."""
-    size = len(x) if directions(*x) else 0
+    inputs = [*Z.values(), *x]
+    varied = (*(isinstance(value, Dual) for value in Z.values()), *[directions(*x) > 0] * len(x))
 
-    def body(*inputs: Lanes) -> list[Any]:
-        own = inputs[len(Z) :]
-        return components(function(dict(zip(Z, inputs)), *(variables(*own) if size else own)), size)
+    def body(*plain: Lanes) -> list[Any]:
+        duals = iter(variables(*compress(plain, varied)))
+        own = [next(duals) if varies else value for value, varies in zip(plain, varied)]
+        return components(function(dict(zip(Z, own)), *own[len(Z) :]), sum(varied))
 
-    def local(*own: Number) -> Number:
-        return assemble(call((*key, size), body, *Z.values(), *map(value_of, own)))
-
-    return chained(local, *x)
+    value, *slopes = call((*key, varied), body, *map(value_of, inputs))
+    return chain(value, slopes, list(compress(inputs, varied)))
 
 
 class _Euler(NamedTuple):

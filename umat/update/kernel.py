@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..jit.compiler import Kernel
-from ..jit.dual import components, value_of, variables
+from ..jit.dual import chained, components, value_of, variables
 from ..jit.lanes import Lanes
 from ..jit.memory import Address, Block, Index, counting
 from ..jit.trace import WIDTH
@@ -54,66 +54,109 @@ class Arrays[T](NamedTuple):
     substeps: T  # by branch
 
 
-def build(
-    material: Material, tables: Mapping[Learned, Table | None], *, tangent: bool, state: bool
-) -> Kernel:
+type Tables = Mapping[Learned, Table | None]
+
+
+class Start(NamedTuple):
+    """The state before a step."""
+
+    C: Symmetric
+    Cv: list[Symmetric]
+    most: Number
+
+
+class Step:
+    """Every network's way from C0 to the isochoric part of C. `inputs` are those of `Arrays`."""
+
+    def __init__(
+        self,
+        material: Material,
+        tables: Tables,
+        inputs: Sequence[Number],
+        settings: Sequence[Number],
+        C: Symmetric,
+        start: Start,
+        dissipation: bool,
+    ) -> None:
+        Z, laws = _bound(material, tables, inputs)
+        dt, tolerance, self._unit = settings
+        self.springs = [laws.equilibrium, *(branch.energy for branch in laws.branches)]
+        self._scale = C.det() ** (-1 / 3)
+        self.C = C.scaled(self._scale)
+        self._elastic = Equilibrium(laws.equilibrium, laws.softening, self.C, start.most)
+        if laws.shift:
+            dt = dt * pace(laws.shift, Z[TEMPERATURE])
+        self.ends = [
+            Integrator(branch.energy, branch.flow, tolerance).advance(
+                Cv, start.C, self.C, dt, dissipation
+            )
+            for branch, Cv in zip(laws.branches, start.Cv)
+        ]
+        self.I1 = [self._elastic.I1, *(end.spring.I1 for end in self.ends)]
+        viscous = (end.Cv.adjugate().scaled(end.spring.alpha) for end in self.ends)
+        self.fictitious = [self._elastic.stress, *viscous]  # 2 dpsi/dC, by network
+
+    def stress(self, fictitious: Symmetric) -> Symmetric:
+        """The second Piola-Kirchhoff stress of an energy in the isochoric part of C."""
+        deviator = fictitious.plus(fictitious.dot(self.C) / -3, self.C.adjugate())
+        return deviator.scaled(self._scale * self._unit)
+
+    def energies(self, I1: Sequence[Number]) -> tuple[list[Number], list[Number], list[Number]]:
+        """The rows `stored`, `most` and `dissipated`. `I1` may leave out unwanted derivatives."""
+        stored, most, softened = self._elastic.energies()
+        held = [chained(e.psi, maximum(each, 3.0)) for e, each in zip(self.springs[1:], I1[1:])]
+        lost = [end.dissipated for end in self.ends] + softened
+        return [self._unit * x for x in (stored, *held)], most, [self._unit * x for x in lost]
+
+
+def build(material: Material, tables: Tables, *, tangent: bool, state: bool) -> Kernel:
     """A kernel for the status and the stress, and optionally the tangent and all the rest."""
-    branches = len(material.branches)
-    count = len(material.descriptors) + sum(len(parameters(law)) for law in material.laws)
 
     def body(points: Index, *addresses: Address) -> None:
         at = Arrays(*addresses)
         with counting(points, WIDTH) as first:
             block = Block(first, points)
-            read, write = block.read, block.write
-            dt, tolerance, unit = ((at.settings + n).broadcast() for n in range(3))
-            Z, laws = _bound(material, tables, (at.inputs + first * count).load(count))
-            F, old_Cv = read(at.F, 9), read(at.old_Cv, 6 * branches)
-            C = _right_cauchy_green(F)
+            write, F = block.write, block.read(at.F, 9)
+            settings = [(at.settings + n).broadcast() for n in range(3)]
+            C = right_cauchy_green(F)
             if tangent:
                 C = Symmetric(C.xx, *variables(*C[1:]))
-            scale = C.det() ** (-1 / 3)
-            C0, C1 = Symmetric(*read(at.old_C, 6)), C.scaled(scale)
+            start = read_start(material, block, at.old_C, at.old_Cv, at.old_most)
+            inputs = read_inputs(material, at.inputs, first)
+            step = Step(material, tables, inputs, settings, C, start, state)
+            S = step.stress(Symmetric(*map(sum, zip(*step.fictitious))))
 
-            before = read(at.old_most, 1)[0] if laws.softening else 0.0
-            elastic = Equilibrium(laws.equilibrium, laws.softening, C1, before)
-            fictitious, invariants, ends = elastic.stress, [elastic.I1], []
-            if laws.shift:
-                dt = dt * pace(laws.shift, Z[TEMPERATURE])
-            for n, branch in enumerate(laws.branches):
-                Cv = Symmetric(*old_Cv[6 * n : 6 * n + 6])
-                integrator = Integrator(branch.energy, branch.flow, tolerance)
-                end = integrator.advance(Cv, C0, C1, dt, state)
-                fictitious = fictitious.plus(end.spring.alpha, end.Cv.adjugate())
-                invariants.append(end.spring.I1)
-                ends.append(end)
-            # The second Piola-Kirchhoff stress of an energy in the isochoric part of C.
-            S = fictitious.plus(fictitious.dot(C1) / -3, C1.adjugate()).scaled(scale * unit)
-
-            energies = [laws.equilibrium, *(branch.energy for branch in laws.branches)]
-            plain = [value_of(I1) for I1 in invariants]
-            write(at.status, [_status(F, energies, plain, [end.done for end in ends], S)])
-            write(at.stress, _times(F, [value_of(s) for s in S]))
+            plain = [value_of(I1) for I1 in step.I1]
+            write(at.status, [_status(F, step.springs, plain, [end.done for end in step.ends], S)])
+            write(at.stress, times(F, [value_of(s) for s in S]))
             if tangent:
                 write(at.tangent, _tangent(F, C, S))
             if state:
-                write(at.C, C1)
-                write(at.Cv, [part for end in ends for part in end.Cv])
-                stored, most, softened = elastic.energies()
-                held = [e.psi(maximum(I1, 3.0)) for e, I1 in zip(energies[1:], plain[1:])]
-                write(at.most, most)
-                write(at.stored, [unit * each for each in (stored, *held)])
-                lost = [end.dissipated for end in ends] + softened
-                write(at.dissipated, [unit * each for each in lost])
-                write(at.substeps, [end.substeps for end in ends])
+                write(at.C, step.C)
+                write(at.Cv, [part for end in step.ends for part in end.Cv])
+                for array, row in zip((at.stored, at.most, at.dissipated), step.energies(plain)):
+                    write(array, row)
+                write(at.substeps, [end.substeps for end in step.ends])
 
     with laws_blamed():
         return Kernel(body, len(Arrays._fields))
 
 
+def read_inputs(material: Material, array: Address, first: Index) -> list[Lanes]:
+    count = len(material.descriptors) + sum(len(parameters(law)) for law in material.laws)
+    return (array + first * count).load(count)
+
+
+def read_start(material: Material, block: Block, C: Address, Cv: Address, most: Address) -> Start:
+    flat = block.read(Cv, 6 * len(material.branches))
+    branches = [Symmetric(*flat[n : n + 6]) for n in range(0, len(flat), 6)]
+    before = block.read(most, 1)[0] if material.softening else 0.0
+    return Start(Symmetric(*block.read(C, 6)), branches, before)
+
+
 def _bound(
-    material: Material, tables: Mapping[Learned, Table | None], inputs: list[Lanes]
-) -> tuple[dict[str, Lanes], Material]:
+    material: Material, tables: Tables, inputs: Sequence[Number]
+) -> tuple[dict[str, Number], Material]:
     """The composition, and the material with its laws' fields taken from the kernel's inputs."""
     values = iter(inputs)
     Z = {name: next(values) for name in material.descriptors}
@@ -126,11 +169,11 @@ def _bound(
     )
 
 
-def _right_cauchy_green(F: Sequence[Number]) -> Symmetric:
+def right_cauchy_green(F: Sequence[Number]) -> Symmetric:
     return Symmetric(*(sum(F[k + i] * F[k + j] for k in (0, 3, 6)) for i, j in PAIRS))
 
 
-def _times(F: Sequence[Number], S: Sequence[Number]) -> list[Number]:
+def times(F: Sequence[Number], S: Sequence[Number]) -> list[Number]:
     return [sum(F[i + k] * S[row[k]] for k in range(3)) for i in (0, 3, 6) for row in PLACES]
 
 
@@ -140,8 +183,8 @@ def _tangent(F: Sequence[Number], C: Symmetric, S: Symmetric) -> list[Number]:
     # Scaling C by a scales S by 1/a, so Euler's theorem gives the sixth derivative for nothing.
     others, inverse = [value_of(c) for c in C[1:]], -1 / C.xx
     first = [inverse * (s + sum(c * d for c, d in zip(others, ds))) for s, *ds in zip(value, *by_C)]
-    slopes = [_times(F, partials) for partials in (first, *by_C)]
-    by_F = _right_cauchy_green(variables(*F))
+    slopes = [times(F, partials) for partials in (first, *by_C)]
+    by_F = right_cauchy_green(variables(*F))
     return [
         sum(slopes[n][row] * by_F[n].partials[column] for n in range(6))
         + (value[PLACES[row % 3][column % 3]] if row // 3 == column // 3 else 0.0)

@@ -10,7 +10,8 @@ therefore takes them from what the previous iteration forecast, as a primal-dual
 would. That changes no solution, and the tangent becomes exact as the iterations converge.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +59,13 @@ class Tangent:
         return np.maximum(pressure, 0), grip / np.maximum(_lengths(grip), 1)[:, None]
 
 
+class Memory(NamedTuple):
+    """The weights of what one step leaves to the next."""
+
+    anchors: Array
+    firmness: float
+
+
 class ContactLaw:
     def __init__(self, tool: Tool, surface: ContactSurface, friction: float) -> None:
         if not 0 <= friction < np.inf:
@@ -75,12 +83,7 @@ class ContactLaw:
 
     def firmness_after(self, at: Touch) -> float:
         """For the next step, so that a material that stiffens sinks in no further. Collective."""
-        surface = self._surface
-        strains = at.pressure / (surface.stiffness * surface.width)
-        # Weighted by force, so that a point counts for nothing as it comes into touch.
-        weights = surface.areas * at.pressure
-        moment, force = surface.comm.allreduce(np.array([weights @ strains, weights.sum()]))
-        return max(1.0, moment / force / FIRM) if force else 1.0
+        return max(1.0, self._mean_strain(at)[0] / FIRM)
 
     def touch(self, places: Array, anchors: Array) -> Touch:
         gap, normal, _ = distance = self.tool.distance(places)
@@ -117,6 +120,39 @@ class ContactLaw:
         sticking = self.friction * np.maximum(at.pressure - pressure, 0) / self._give
         return sticking[:, None, None] * (np.eye(3) - outer(at.distance.normal, at.distance.normal))
 
+    def pull_back(
+        self, at: Touch, of_tractions: Array, later: Memory
+    ) -> tuple[Array, Array, Memory]:
+        """The weights of the places, of the logarithms of the stiffnesses, and of the memory."""
+        surface, (_, normal, curvature) = self._surface, at.distance
+        tangent, pressure = self.tangent(at, at.pressure, at.grip), at.pressure
+        of_pressure, of_stiffness = np.vecdot(of_tractions, normal - self.friction * at.grip), 0.0
+        mean, strains, force = self._mean_strain(at)
+        if mean > FIRM:
+            shares = later.firmness / FIRM * surface.areas / force
+            of_pressure = of_pressure + shares * (2 * strains - mean)
+            of_stiffness = -shares * pressure * strains
+        of_normal = pressure[:, None] * of_tractions
+        of_grip = (
+            -self.friction * of_normal - (self._give * (pressure > 0))[:, None] * later.anchors
+        )
+        of_places = later.anchors + of_pressure[:, None] * tangent.pressure_slope
+        of_places += _pulled(of_normal, curvature) + _pulled(of_grip, tangent.grip_slope)
+        # An anchor moves the slip as its point does, but backwards and without turning the normal.
+        flat = replace(at, distance=at.distance._replace(curvature=0 * curvature))
+        of_anchors = -_pulled(of_grip, self._grip_slope(flat, at.grip))
+        of_firmness = surface.comm.allreduce(of_pressure @ pressure) / self.firmness
+        return of_places, of_stiffness + of_pressure * pressure, Memory(of_anchors, of_firmness)
+
+    def _mean_strain(self, at: Touch) -> tuple[float, Array, float]:
+        """The mean of the pressures in shear moduli; each of those; and the whole force."""
+        surface = self._surface
+        strains = at.pressure / (surface.stiffness * surface.width)
+        # Weighted by force, so that a point counts for nothing as it comes into touch.
+        weights = surface.areas * at.pressure
+        moment, force = surface.comm.allreduce(np.array([weights @ strains, weights.sum()]))
+        return moment / force if force else 0.0, strains, force
+
     def _grip_slope(self, at: Touch, forecast: Array) -> Array:
         """Exact if w is as forecast, and stiffer if the sliding has turned."""
         _, normal, curvature = at.distance
@@ -124,6 +160,10 @@ class ContactLaw:
         slip_slope -= np.vecdot(at.drag, normal)[:, None, None] * curvature
         turning = np.eye(3) - outer(forecast, at.grip * (at.slip > self._give)[:, None])
         return turning @ slip_slope / np.maximum(at.slip, self._give)[:, None, None]
+
+
+def _pulled(weights: Array, slopes: Array) -> Array:
+    return np.einsum("pi,pij->pj", weights, slopes)
 
 
 def _lengths(vectors: Array) -> Array:

@@ -1,14 +1,24 @@
 """A moving rigid tool, as a load."""
 
+from typing import Any
+
 import numpy as np
 from petsc4py import PETSc
 
 from ...arrays import Array
 from ...errors import InputError
 from ...history import History
-from ..loads.base import Instant, Load, driven_forces, resultants
+from ..loads.base import (
+    Found,
+    Instant,
+    Load,
+    Row,
+    driven_forces,
+    pulled_from_resultants,
+    resultants,
+)
 from ..quadrature.material import PointError
-from .law import ContactLaw, Tangent, Touch
+from .law import ContactLaw, Memory, Tangent, Touch
 from .surface import ContactSurface
 
 TETHER = 3e-5, 1e-8  # of the surface's stiffness, where it grazes the tool and elsewhere
@@ -68,6 +78,22 @@ class Contact(Load):
         if self._loose:
             tether += self._law.landing(now, forecast[0])  # or friction would kick it sideways
         self._surface.add_stiffness(matrix, self._tangent.springs + tether)
+
+    def add_exact_stiffness(self, matrix: PETSc.Mat) -> None:
+        now = self._touch()
+        self._surface.add_stiffness(matrix, self._law.tangent(now, now.pressure, now.grip).springs)
+
+    def pull_back(self, of_report: Row, of_forces: Array, later: Any, found: Found) -> Memory:
+        surface, now = self._surface, self._touch()
+        areas = surface.areas[:, None]
+        placed = surface.places(), areas * self._law.tractions(now)
+        of_arms, of_own = pulled_from_resultants(of_report, self.name, *placed)
+        of_tractions = areas * (of_own + surface.interpolated(of_forces))
+        later = later or Memory(np.zeros_like(now.places), 0.0)
+        of_places, of_stiffness, earlier = self._law.pull_back(now, of_tractions, later)
+        surface.add_forces(found.u, (of_places + of_arms) / areas)
+        surface.add_to_cells(found.modulus, of_stiffness / surface.modulus)
+        return earlier
 
     def commit(self) -> None:
         self._keep(self._law.anchors(self._touch()))

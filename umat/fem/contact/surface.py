@@ -45,13 +45,22 @@ class ContactSurface:
         moduli = body.modulus.reshape(body.rule.shape)
         depths = body.rule.volumes[self._cells].sum(axis=1) / areas.sum(axis=1)
         spans = np.linalg.norm(nodes[:, :, None] - nodes[:, None], axis=-1)
-        self.stiffness = np.repeat(moduli[self._cells].mean(axis=1) / depths, len(weights))
+        self.modulus = np.repeat(moduli[self._cells].mean(axis=1), len(weights))
+        self.stiffness = self.modulus / np.repeat(depths, len(weights))
         self.width = np.repeat(np.sqrt(areas.sum(axis=1)), len(weights))
         self.diameter = np.repeat(spans.max(axis=(1, 2)), len(weights))
 
     def places(self) -> Array:
         """Where the points are now."""
-        return self.X + (self._basis @ self._u.x.array.reshape(-1, 3)[self._nodes]).reshape(-1, 3)
+        return self.X + self.interpolated(self._u.x.array)
+
+    def interpolated(self, nodal: Array) -> Array:
+        """At the points, from an array laid out as `u.x.array`."""
+        return (self._basis @ nodal.reshape(-1, 3)[self._nodes]).reshape(-1, 3)
+
+    def add_to_cells(self, totals: Array, values: Array) -> None:
+        """Add each point's value to the entry of the cell behind it."""
+        np.add.at(totals, self._cells, values.reshape(-1, self._basis.shape[1]).sum(axis=1))
 
     def anywhere(self, flags: NDArray[np.bool_]) -> bool:
         """Whether a flag is set on any rank."""

@@ -77,11 +77,7 @@ def _derivatives(values: list[Dual], P: list[Any], A: list[Any], site: Record) -
     return [d for term in terms for d in components(term, size)[1:]]
 
 
-deformation = rowwise(_deformation)
-
-
-@rowwise
-def flux(values: list, P: list, site: Record) -> list[Any]:
+def _flux(values: list, P: list, site: Record) -> list[Any]:
     F, p = _deformation(values, site), values[PRESSURE]
     return _tested(_total_stress(F, P, p, site), _constraint(F, p, site), site)
 
@@ -93,12 +89,35 @@ def drag_flux(values: list, site: Record) -> list[Any]:
     return _tested([site.modulus * entry for entry in gradient], 0.0, site)
 
 
-@rowwise
-def volumetric_energy(values: list, P: list, site: Record) -> list[Any]:
+def _volumetric_energy(values: list, P: list, site: Record) -> list[Any]:
     """Work on the growing part of the penalty counts as if that had grown in step with c."""
     F, p = _deformation(values, site), values[PRESSURE]
     mean = (2 * _penalty(F, P, p, site) + _penalty(F, [0.0] * 9, 0.0, site)) / 3
     return [(site.compliance * p * p + mean * _constraint(F, p, site) ** 2) / 2]
+
+
+deformation, flux, volumetric_energy = map(rowwise, (_deformation, _flux, _volumetric_energy))
+
+
+@rowwise
+def pulled(values: list, P: list, site: Record, of_flux: list, of_energy: list) -> list[Any]:
+    """The slopes of a weighted sum of the flux and the energy: by values, P and least penalty."""
+    *varied, least = variables(*values, *P, site.least_penalty)
+    arguments = varied[:VALUES], varied[VALUES:], Record(**vars(site) | {"least_penalty": least})
+    energy = of_energy[0] * site.volume * _volumetric_energy(*arguments)[0]
+    total = energy + sum(weight * term for weight, term in zip(of_flux, _flux(*arguments)))
+    return components(total, len(varied) + 1)[1:]
+
+
+@rowwise
+def pulled_from_F(of_F: list, site: Record) -> list[Any]:
+    """The weights of the values, from those of F."""
+    return _tested(of_F, 0.0, Record(**vars(site) | {"volume": 1.0}))
+
+
+@rowwise
+def transposed_product(slopes: list, weights: list) -> list[Any]:
+    return [sum(a * b for a, b in zip(slopes[n::VALUES], weights)) for n in range(VALUES)]
 
 
 @rowwise

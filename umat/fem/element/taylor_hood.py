@@ -72,11 +72,14 @@ class TaylorHood:
     def penalise(self, stabilise: bool | None) -> None:
         """Choose the penalty on the volume: a stiff one, none, or by default one that adapts."""
         points, self.stabilise = self.points, stabilise
-        if stabilise is None:
-            least = SOFT_PENALTY * points.merged([group.relaxed_modulus for group in points.groups])
-        else:
-            least = stabilise * STIFF_PENALTY * points.modulus
-        self._sites["least_penalty"], self._sites["penalty_follows"] = least, stabilise is None
+        relaxed = points.merged([group.relaxed_modulus for group in points.groups])
+        self._sites["least_penalty"] = self.least_penalty(relaxed, points.modulus)
+        self._sites["penalty_follows"] = stabilise is None
+
+    def least_penalty(self, relaxed: Array, modulus: Array) -> Array:
+        if self.stabilise is None:
+            return SOFT_PENALTY * relaxed
+        return self.stabilise * STIFF_PENALTY * modulus
 
     def volumetric_energy(self, values: Array, stress: Array) -> Array:
         """At each point, what a finite bulk modulus and the penalty store."""
@@ -124,6 +127,26 @@ class TaylorHood:
                 integrand.flux_change(*arrays, self.at_points(change[cells]))
             )
         return result
+
+    def slopes(self, at: Linearisation) -> Array:
+        """Of the flux by the values, at each point."""
+        return integrand.flux_slopes(at.values, at.stress, at.tangent, self._sites)
+
+    def transposed_action(self, slopes: Array, weights: Array) -> Array:
+        return self._tested(integrand.transposed_product(slopes, self.at_points(weights)))
+
+    def pull_back(
+        self, values: Array, stress: Array, of_residual: Array, of_energy: float
+    ) -> list[Array]:
+        """The weights of the values, the stress and the least penalty, each with the others held.
+
+        They follow from those of the residual by cell, and of the volumetric energy's integral.
+        """
+        weights = self.at_points(of_residual), np.full(len(values), of_energy)
+        return np.hsplit(integrand.pulled(values, stress, self._sites, *weights), [VALUES, -1])
+
+    def weights_by_cell(self, of_values: Array, of_F: Array) -> Array:
+        return self._tested(of_values + integrand.pulled_from_F(of_F, self._sites))
 
     def matrices(self, at: Linearisation, elliptic: bool) -> Iterator[tuple[slice, Array]]:
         """Runs of cells, with their element matrices or with `elliptic_slopes` ones."""

@@ -1,7 +1,7 @@
 """What the solver asks of a load."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
@@ -22,6 +22,16 @@ class Instant(NamedTuple):
 
     def of(self, history: History) -> float:
         return self.share * history(self.time)
+
+
+type Row = Mapping[str, float]  # a weight for some of the history's columns
+
+
+class Found(NamedTuple):
+    """Weights, to which loads add their parts."""
+
+    u: Array  # laid out as `u.x.array`
+    modulus: Array  # of each cell's mean modulus
 
 
 class Load:
@@ -47,6 +57,17 @@ class Load:
 
     def add_stiffness(self, matrix: PETSc.Mat) -> None:
         """Add -d(forces)/du, by local indices, to a matrix with room for the outer cells."""
+
+    def add_exact_stiffness(self, matrix: PETSc.Mat) -> None:
+        """At a converged state, and without any aid to Newton's method."""
+        self.add_stiffness(matrix)
+
+    def pull_back(self, of_report: Row, of_forces: Array, later: Any, found: "Found") -> Any:
+        """From the weights of a converged step's results to those of what it depends on.
+
+        `of_forces` is laid out as `u.x.array`. `later` is what the next step's call returned, or
+        None: the weights of the state that this step leaves. It returns those of the state before.
+        """
 
     def commit(self) -> None:
         """The step has converged and is kept."""
@@ -88,3 +109,14 @@ def resultants(comm: MPI.Comm, name: str, places: Array, forces: Array) -> dict[
     totals = comm.allreduce(np.c_[forces, np.cross(places, forces)].sum(axis=0))
     columns = (f"{name}.{kind}_{axis}" for kind in ("force", "moment") for axis in AXES)
     return dict(zip(columns, totals.tolist()))
+
+
+def pulled_from_resultants(
+    row: Row, name: str, places: Array, forces: Array
+) -> tuple[Array, Array]:
+    """The weights of the places and of the forces, from those of the columns of `resultants`."""
+    of_force, of_moment = (
+        np.array([row.get(f"{name}.{kind}_{axis}", 0.0) for axis in AXES])
+        for kind in ("force", "moment")
+    )
+    return np.cross(forces, of_moment), of_force + np.cross(of_moment, places)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...history import History
-from .base import Instant, Load, driven_forces, resultants
+from .base import Found, Instant, Load, Row, driven_forces, pulled_from_resultants, resultants
 
 
 @dataclass(eq=False)
@@ -36,8 +36,13 @@ class DeadLoad(Load):
         return self._X, self.shares[self._nodes]
 
     def report(self) -> dict[str, float]:
-        if not self.name:
-            return {}
+        comm = self.u.function_space.mesh.comm
+        return resultants(comm, self.name, *self._placed()) if self.name else {}
+
+    def pull_back(self, of_report: Row, of_forces: Array, later: None, found: Found) -> None:
+        of_places, _ = pulled_from_resultants(of_report, self.name, *self._placed())
+        found.u.reshape(-1, 3)[self._nodes] += of_places
+
+    def _placed(self) -> tuple[Array, Array]:
         places = self._X + self.u.x.array.reshape(-1, 3)[self._nodes]
-        forces = np.outer(self.shares[self._nodes], self._vector)
-        return resultants(self.u.function_space.mesh.comm, self.name, places, forces)
+        return places, np.outer(self.shares[self._nodes], self._vector)

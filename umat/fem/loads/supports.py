@@ -1,7 +1,8 @@
 """Prescribed displacements, and the reactions that they take."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -10,7 +11,7 @@ from ...arrays import Array, Indices
 from ...errors import InputError
 from ...history import History
 from ...parallel import bounds
-from .base import AXES, Instant, driven_forces, resultants
+from .base import AXES, Instant, Row, driven_forces, pulled_from_resultants, resultants
 
 FLAT = 1e-6  # of a boundary's extent: the coordinates in an STL file are no better
 
@@ -96,19 +97,35 @@ class Supports:
 
     def impose(self, x: Array, instant: Instant) -> None:
         """Write the prescribed values into a vector of unknowns."""
-        u = x[: self.X.size].reshape(-1, 3)
+        u = self._by_node(x)
         for support in self.all:
             moved = support.motion(self.X[support.nodes], instant)
             u[np.ix_(support.nodes, support.components)] = moved[:, support.components]
 
     def reactions(self, x: Array, residual: Array) -> dict[str, float]:
         """The force and moment that each named boundary applies to the body."""
-        places = self.X + x[: self.X.size].reshape(-1, 3)
-        forces = residual[: self.X.size].reshape(-1, 3)
         columns: dict[str, float] = {}
+        for name, _, _, places, forces in self._named(x, residual):
+            columns |= resultants(self._comm, name, places, forces)
+        return columns
+
+    def pull_back(self, row: Row, x: Array, residual: Array) -> tuple[Array, Array]:
+        """The weights of x and of the residual, from those of the reactions."""
+        of_x, of_residual = np.zeros((2, len(x)))
+        for name, nodes, taken, places, forces in self._named(x, residual):
+            of_places, of_forces = pulled_from_resultants(row, name, places, forces)
+            self._by_node(of_x)[nodes] += of_places
+            self._by_node(of_residual)[nodes] += taken * of_forces
+        return of_x, of_residual
+
+    def _named(self, x: Array, residual: Array) -> Iterator[tuple[str, *tuple[Any, ...]]]:
+        """Each name, its nodes, which of their components it holds, their places and forces."""
         for name in dict.fromkeys(support.name for support in self.all if support.name):
             own = [n for n, support in enumerate(self.all) if support.name == name]
             nodes = np.unique(np.concatenate([self.all[n].nodes for n in own]))
-            taken = forces[nodes] * np.isin(self._holder[nodes], own)
-            columns |= resultants(self._comm, name, places[nodes], taken)
-        return columns
+            taken = np.isin(self._holder[nodes], own)
+            places = self.X[nodes] + self._by_node(x)[nodes]
+            yield name, nodes, taken, places, self._by_node(residual)[nodes] * taken
+
+    def _by_node(self, vector: Array) -> Array:
+        return vector[: self.X.size].reshape(-1, 3)

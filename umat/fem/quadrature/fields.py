@@ -24,7 +24,7 @@ class Fields:
     def __call__(self, pressure: Array) -> dict[str, dolfinx.fem.Function]:
         """The committed state's fields. Each call refills the same Functions."""
         points, now = self._points, self._points.committed
-        stress, von_mises = np.hsplit(_cauchy(now.F, now.stress, pressure), [9])
+        stress, von_mises = np.hsplit(_cauchy_rows(now.F, now.stress, pressure), [9])
         self._fill("stress", stress, (3, 3))
         self._fill("von_mises", von_mises, least=0)
         self._fill("dissipation", now.dissipated, least=0)
@@ -50,10 +50,12 @@ class Fields:
         assign_by_cell(self._functions[name], np.maximum(nodal, least))
 
 
-@rowwise
-def _cauchy(F: list[Any], P: list[Any], p: list[Any]) -> list[Any]:
+def cauchy(F: list[Any], P: list[Any], p: list[Any]) -> list[Any]:
     """The Cauchy stress, and then its von Mises equivalent."""
     J, rows = determinant(F), (0, 3, 6)
     deviator = [sum(P[i + k] * F[j + k] for k in range(3)) / J for i in rows for j in rows]
     stress = [s - p[0] * float(n % 4 == 0) for n, s in enumerate(deviator)]
     return [*stress, sqrt(1.5 * sum(s * s for s in deviator))]
+
+
+_cauchy_rows = rowwise(cauchy)

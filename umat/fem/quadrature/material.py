@@ -51,8 +51,10 @@ class Group:
         self, rule: Quadrature, region: Region, cells: Indices, stress_unit: str, extrapolate: bool
     ) -> None:
         comm, (all_cells, per_cell) = rule.comm, rule.shape
+        # Many runs of one material can share an update, and so skip tracing its laws again.
+        shared = region.material if isinstance(region.material, Update) else None
         with together(comm):
-            self.material = material = load_material(region.material)
+            self.material = material = shared.material if shared else load_material(region.material)
         self.bulk_modulus = region.bulk_modulus
         self.size = len(cells) * per_cell
         # A slice makes views, so a part of one material copies nothing.
@@ -62,19 +64,24 @@ class Group:
         self.Z: Values = {name: rule.sample(field, cells) for name, field in given.items()}
         ranges = self._checked_ranges(comm, extrapolate)
         with together(comm):
-            self.update = Update(material, ranges=ranges, stress_unit=stress_unit, extrapolate=True)
+            self.update = shared or Update(
+                material, ranges=ranges, stress_unit=stress_unit, extrapolate=True
+            )
             self.prepared = self.update.prepare(self.Z, self.size)
         self.state = self.update.at_rest(self.size)
         self.peaks = np.array([3.0, 0.0, 3.0])  # of I1, the strain rate, and I1 where glassy
 
-        unit = factor(STRESS, material.stress_unit, stress_unit)
+        self._unit = factor(STRESS, material.stress_unit, stress_unit)
         self.glassy = np.zeros(self.size, dtype=bool)
         with together(comm), laws_blamed():
-            moduli = [np.full(self.size, unit * G) for G in shear_moduli(material, self.Z)]
+            self.relaxed_modulus, self.modulus = self.moduli(self.Z)
             if "glassy_strain" in material.fitted:
                 self.glassy |= is_glassy(material, self.Z)
-        self.relaxed_modulus = moduli[0]
-        self.modulus = np.sqrt(moduli[0] * sum(moduli))  # between relaxed and instantaneous
+
+    def moduli(self, Z: Values) -> Array:
+        """The relaxed shear modulus, and one between that and the instantaneous."""
+        moduli = [np.full(self.size, self._unit * G) for G in shear_moduli(self.material, Z)]
+        return np.array([moduli[0], np.sqrt(moduli[0] * sum(moduli))])
 
     def _checked_ranges(self, comm: MPI.Comm, extrapolate: bool) -> dict[str, Range]:
         """The range of each descriptor over all ranks, so that all build the same tables."""

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...files import PathLike
 from ...materials.material import Material
 from ...parts.part import Part, Selection
+from ...update.batch import Update
 from .rule import Quadrature
 
 
@@ -18,7 +19,7 @@ from .rule import Quadrature
 class Region:
     """A material and its composition in some cells: by default, those of no other region."""
 
-    material: Material | PathLike
+    material: Material | PathLike | Update
     composition: Any = None
     cells: Selection | None = None
     bulk_modulus: float | None = None

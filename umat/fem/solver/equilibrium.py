@@ -1,6 +1,6 @@
 """The equations of one time step: their residual, and the action of their Jacobian."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -100,6 +100,14 @@ class Equilibrium:
         if self.load_stiffness is not None:
             self.load_stiffness.scale(share)
 
+    def linearise_exactly(self, x: Array) -> Iterate:
+        """As `linearise`, at a converged state and for `transposed_action` as well."""
+        values = self.element.at_points(self.unknowns.adopt(x))
+        self.linearisation = self.element.linearise(values, self._dt, self._tangent, 0.0)
+        self._slopes = self.element.slopes(self.linearisation)
+        self._linearise_loads([(load, x) for load in self.loads], exactly=True)
+        return self._iterate(x, values, self.linearisation.stress, None)
+
     @contextmanager
     def dragging(self, coefficient: float, anchor: Array) -> Iterator[None]:
         """Within the block, a move away from `anchor` meets a drag of so many shear moduli."""
@@ -153,11 +161,13 @@ class Equilibrium:
         """The Jacobian times a change of the unknowns, held ones included."""
         unknowns = self.unknowns
         result = unknowns.summed(self.element.action(self.linearisation, unknowns.by_cell(change)))
-        if self.load_stiffness is not None:
-            self._operand.array[:] = change[: unknowns.split]
-            self.load_stiffness.mult(self._operand, self._product)
-            result[: unknowns.split] += self._product.array_r
-        return result
+        return self._with_loads(result, change, PETSc.Mat.mult)
+
+    def transposed_action(self, weights: Array, of_body: Array | float = 0.0) -> Array:
+        """The weights of x, from those of the residual and further ones of the body's part."""
+        by_cell = self.unknowns.by_cell(weights + of_body)
+        result = self.unknowns.summed(self.element.transposed_action(self._slopes, by_cell))
+        return self._with_loads(result, weights, PETSc.Mat.multTranspose)
 
     def free(self, vector: Array) -> Array:
         """A copy with zeros at the held unknowns."""
@@ -169,13 +179,22 @@ class Equilibrium:
         """The Jacobian of the unknowns that no support holds, times a change."""
         return self.free(self.action(self.free(change)))
 
-    def _linearise_loads(self, places: list[tuple[Load, Array]]) -> None:
+    def _with_loads(self, result: Array, vector: Array, multiply: Callable[..., None]) -> Array:
+        if self.load_stiffness is not None:
+            self._operand.array[:] = vector[: self.unknowns.split]
+            multiply(self.load_stiffness, self._operand, self._product)
+            result[: self.unknowns.split] += self._product.array_r
+        return result
+
+    def _linearise_loads(self, places: list[tuple[Load, Array]], exactly: bool = False) -> None:
         if self.load_stiffness is not None:
             self.load_stiffness.zeroEntries()
             for load, x in places:
                 if load.follows:
                     self.unknowns.adopt(x)
-                    load.add_stiffness(self.load_stiffness)
+                    (load.add_exact_stiffness if exactly else load.add_stiffness)(
+                        self.load_stiffness
+                    )
             self.load_stiffness.assemble()
 
     def _iterate(self, x: Array, values: Array, stress: Array, trial: Trial | None) -> Iterate:

@@ -46,6 +46,10 @@ class _Action:
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.array_w[:] = self._equations.free_action(x.array_r)
 
+    def multTranspose(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        free = self._equations.free
+        y.array_w[:] = free(self._equations.transposed_action(free(x.array_r)))
+
 
 class LinearSolver:
     """Drives a KSP, for the Jacobian at the equations' last linearisation."""
@@ -69,13 +73,15 @@ class LinearSolver:
         context = _Action(equations)
         self._jacobian = PETSc.Mat().createPython((sizes, sizes), context, comm=equations.comm)
 
-    def solve(self, right: Array, reduction: float) -> Array:
+    def solve(self, right: Array, reduction: float, transposed: bool = False) -> Array:
         """The solution, to a `reduction` of the residual if a new preconditioner can reach that."""
         self._right.array_w[:] = right
         for _ in range(2):
             self.prepare()
             self.aim(reduction)
-            self._ksp.solve(self._right, self._solution)
+            (self._ksp.solveTranspose if transposed else self._ksp.solve)(
+                self._right, self._solution
+            )
             self.account()
             if self.gave_up():
                 raise Stalled

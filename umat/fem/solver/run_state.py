@@ -1,5 +1,6 @@
 """The committed state of a run, and what it remembers of the way there."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -52,6 +53,7 @@ class RunState:
         self.ledger = Ledger()
         self.instabilities: list[Instability] = []
         self.now: Iterate
+        self.on_commit: Callable[[], None] = lambda: None
         self.settle(np.zeros(self._unknowns.size))
         self.past: list[tuple[float, Array]] = [(0.0, self.now.x)]
 
@@ -70,6 +72,7 @@ class RunState:
         for load in equations.loads:
             load.commit()
         self.now, self.past = result, [(end, result.x), *self.past[: MEMORY - 1]]
+        self.on_commit()
 
     def age(self, result: Iterate) -> float:
         """For how long the forces at the end of a step would have had to act, for its impulse."""

@@ -1,6 +1,6 @@
 """From one committed state to the next, in steps that are accurate and end in stable states."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,7 @@ LEAP = 0.05  # a strain or rotation which, in so short a step, is a jump to anot
 UNFORESEEN, NOTICEABLE = 0.5, 0.1
 HALVING = (2 * step_size.AIM_AGAIN) ** 2  # the error after which a step is halved
 STILL = 1e-4  # a strain or rotation that is too small for any snap
+LENIENCE = 4  # times the tolerance: the error up to which a planned step is kept
 STEPS_A_FOLD = 3  # while a disturbance grows by creep, the fewest steps in which it grows e-fold
 CREEP_GROWTH = 1.25  # of a step meanwhile, since each that is too long is lost
 SEED_EVERY = 12  # steps meanwhile, between searches for further modes
@@ -64,16 +65,24 @@ class TimeLoop:
         self._lookout = Lookout(equations, self._stability)
         self._buckling = Buckling(equations, newton, self._stability, self.state)
         self._no_jump_until = -np.inf
+        self.follow([])
 
     def advance(self, end: float, on_step: Callable[[], None]) -> None:
         if self.state.ledger.share < 1:
             self._apply_initial_loads()
         while self.state.ledger.time < end * (1 - step_size.SAME_TIME):
-            stop = step_size.next_stop(self._histories, self.state.ledger.time, end)
+            now, planned = self.state.ledger.time, self._planned_times
+            goal = min(end, float(planned[np.searchsorted(planned, now, side="right")]))
+            stop = step_size.next_stop(self._histories, now, goal)
             self._step_towards(stop)
             if self.state.ledger.time == stop:
                 self.state.ledger.last_stop = stop
             on_step()
+
+    def follow(self, plan: Sequence[Instant]) -> None:
+        """Take the steps of an earlier run, and divide only those that fail or are far too long."""
+        self._plan = plan
+        self._planned_times = np.array([*(instant.time for instant in plan), np.inf])
 
     def forget(self) -> None:
         """The state has been replaced by another."""
@@ -86,8 +95,9 @@ class TimeLoop:
         if any(history(0.0) for history in self._histories) or any(
             load.follows for load in self.equations.loads
         ):
-            while ledger.share < 1:
-                self._step(ledger.share, 1.0, step_size.SMALLEST, np.inf, initial=True)
+            for share in (*(instant.share for instant in self._plan), 1.0):
+                while ledger.share < share:
+                    self._step(ledger.share, share, step_size.SMALLEST, np.inf, initial=True)
         ledger.share, ledger.proposal, ledger.unstable_at = 1.0, NEVER, NEVER
         state.past = [(0.0, state.now.x)]
         self.forget()
@@ -127,6 +137,8 @@ class TimeLoop:
         self._statistics.steps += 1
         if end >= ledger.unstable_at:
             ledger.unstable_at = NEVER
+        if self._plan:
+            ledger.proposal = NEVER
 
     def _attempt(self, step: Step) -> bool:
         """Commit a step, or else leave a shorter proposal."""
@@ -236,4 +248,4 @@ class TimeLoop:
         ledger.energy = max(ledger.energy, held)
         at_stake = moved + step_size.STANDING_SHARE * ledger.energy
         allowed = self._stepping.tolerance * at_stake if at_stake > 0 else 0.0
-        return imbalance / (allowed + self._negligible)
+        return imbalance / (allowed + self._negligible) / (LENIENCE if self._plan else 1)

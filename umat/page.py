@@ -1,14 +1,13 @@
-"""One HTML file with its figures inside, and CSV files. Users' text stays text in both."""
+"""One HTML file with its figures inside. Users' text stays text."""
 
 import base64
-import csv
 import io
 from collections.abc import Iterable, Sequence
 from html import escape
 
 from matplotlib.figure import Figure
 
-from umat.files import PathLike, write_text
+from .files import PathLike, write_text
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 76em; margin: 2em auto; padding: 0 1em }
@@ -54,14 +53,3 @@ class Page:
 
 def _cells(tag: str, values: Iterable[object]) -> str:
     return "".join(f"<{tag}>{escape(str(value))}</{tag}>" for value in values)
-
-
-def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    def cell(value: object) -> object:
-        if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")):
-            return f"'{value}"  # A spreadsheet would take it for a formula.
-        return f"{value:.6g}" if isinstance(value, float) else value
-
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in [header, *rows])
-    write_text(path, text.getvalue())

@@ -1,0 +1,217 @@
+"""What is wanted of a run. Each goal adds a term without a unit to the value that is minimised."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..fem.quadrature.fields import cauchy
+from ..jit.dual import components, variables
+from ..jit.rowwise import rowwise
+
+type Rows = Mapping[str, Array]  # a run's history, with the columns that goals add to it
+type Term = tuple[float, dict[str, Array]]  # with its derivatives by some of the columns
+
+MEAN_COMPOSITION = "mean composition"  # a column: over the volume that is designed
+MATCHED = 0.01  # of its range: the largest error of a curve that counts as matched
+MARGIN, KEPT = 0.003, 0.001  # of a limit: how far inside it the search aims, and what it may miss
+FIRST_STIFFNESS = 20.0  # of the penalty on a broken limit
+FOCUS = 100.0  # of that at the points, since a peak takes up little of the volume
+LEAST_SCALE = 0.01  # of the largest column of its kind, for a figure that starts near zero
+
+
+@dataclass(kw_only=True, eq=False)
+class Goal(ABC):
+    column: str
+    case: int = 0
+    weight: float = 1.0
+    scale: float = 1.0
+    times: Array = field(default_factory=lambda: np.zeros(0))  # at which it needs reports
+
+    @abstractmethod
+    def __str__(self) -> str: ...
+
+    @abstractmethod
+    def figure(self, rows: Rows) -> float:
+        """The one number that the report gives for it."""
+
+    @abstractmethod
+    def term(self, rows: Rows) -> Term:
+        """Before its weight."""
+
+    def calibrate(self, rows: Rows) -> None:  # noqa: B027
+        """Take a scale from the run of the start."""
+
+    def is_met(self, rows: Rows) -> bool:
+        return True
+
+    def thin(self, most: int) -> None:  # noqa: B027
+        """Make do with at most so many `times`."""
+
+
+@dataclass(kw_only=True, eq=False)
+class Match(Goal):
+    values: Array
+
+    def __str__(self) -> str:
+        return f"match {self.column} (largest error, % of its range)"
+
+    def calibrate(self, rows: Rows) -> None:
+        spread, size = float(np.ptp(self.values)), float(abs(self.values).max())
+        self.scale = (spread if spread > LEAST_SCALE * size else size) or _size(rows, self.column)
+
+    def figure(self, rows: Rows) -> float:
+        return 100 * float(abs(self._errors(rows)[1]).max())
+
+    def term(self, rows: Rows) -> Term:
+        reports, errors = self._errors(rows)
+        slopes = np.bincount(reports, 2 * errors / (self.scale * len(errors)), len(rows["time"]))
+        return float(np.mean(errors**2)), {self.column: slopes}
+
+    def is_met(self, rows: Rows) -> bool:
+        return self.figure(rows) <= 100 * MATCHED
+
+    def thin(self, most: int) -> None:
+        kept = np.unique(np.linspace(0, len(self.times) - 1, most).round().astype(int))
+        self.times, self.values = self.times[kept], self.values[kept]
+
+    def _errors(self, rows: Rows) -> tuple[Any, Array]:
+        reports = abs(rows["time"][:, None] - self.times).argmin(axis=0)
+        return reports, (rows[self.column][reports] - self.values) / self.scale
+
+
+@dataclass(kw_only=True, eq=False)
+class OfColumn(Goal):
+    """A goal on a column's last value, its mean over time, or its peak, which has no sign."""
+
+    of: str
+
+    def figure(self, rows: Rows) -> float:
+        return float(self._shares(rows) @ rows[self.column])
+
+    def _shares(self, rows: Rows) -> Array:
+        time, values = rows["time"], rows[self.column]
+        if self.of == "mean":
+            return np.convolve(np.diff(time), [0.5, 0.5]) / np.ptp(time)
+        shares = np.zeros(len(time))
+        if self.of == "last":
+            shares[-1] = 1
+        else:
+            shares[abs(values).argmax()] = np.sign(values[abs(values).argmax()])
+        return shares
+
+
+@dataclass(kw_only=True, eq=False)
+class Extreme(OfColumn):
+    sign: float  # 1 to make it small, and -1 to make it large
+
+    def __str__(self) -> str:
+        return f"make the {self.of} {self.column} {'small' if self.sign > 0 else 'large'}"
+
+    def calibrate(self, rows: Rows) -> None:
+        self.scale = max(abs(self.figure(rows)), LEAST_SCALE * _size(rows, self.column))
+
+    def term(self, rows: Rows) -> Term:
+        factor = self.sign / self.scale
+        return factor * self.figure(rows), {self.column: factor * self._shares(rows)}
+
+
+@dataclass(kw_only=True, eq=False)
+class Limit(OfColumn):
+    """By an augmented Lagrangian: a penalty, which is shifted until it holds the limit."""
+
+    bound: float
+    sign: float  # 1 for at most, and -1 for at least
+    stiffness: float = FIRST_STIFFNESS
+    shift: float = MARGIN
+
+    def __str__(self) -> str:
+        return f"keep the {self.of} {self.column} at {self.side} {self.bound:g}"
+
+    @property
+    def side(self) -> str:
+        return "most" if self.sign > 0 else "least"
+
+    def calibrate(self, rows: Rows) -> None:
+        self.scale = abs(self.bound) or _size(rows, self.column)
+
+    def excess(self, rows: Rows) -> float:
+        return self.sign * (self.figure(rows) - self.bound) / self.scale
+
+    def term(self, rows: Rows) -> Term:
+        over = max(self.excess(rows) + self.shift, 0.0)
+        slope = 2 * self.stiffness * over * self.sign / self.scale
+        return self.stiffness * over**2, {self.column: slope * self._shares(rows)}
+
+    def is_met(self, rows: Rows) -> bool:
+        return self.excess(rows) <= KEPT
+
+
+@dataclass(kw_only=True, eq=False)
+class Budget(Limit):
+    """On the percentage of a resin. The descriptor is that of the soft one."""
+
+    resin: str
+
+    def __str__(self) -> str:
+        return f"use at {self.side} {self.bound:g} % of the {self.resin} resin"
+
+    def figure(self, rows: Rows) -> float:
+        return super().figure(rows) + (100 if self.resin == "stiff" else 0)
+
+    def calibrate(self, rows: Rows) -> None:
+        """Its scale is the range of the design."""
+
+    def _shares(self, rows: Rows) -> Array:
+        return super()._shares(rows) * (-1 if self.resin == "stiff" else 1)
+
+
+@dataclass(kw_only=True, eq=False)
+class LocalLimit(Limit):
+    """On the "stress" or the "strain" at every point. Its methods on points are for one report."""
+
+    @property
+    def penalty_column(self) -> str:
+        return f"{self.column} over {self.bound!r}"
+
+    def term(self, rows: Rows) -> Term:
+        stiffness, squares = FOCUS * self.stiffness, rows[self.penalty_column]
+        return stiffness * squares.sum(), {self.penalty_column: np.full(len(squares), stiffness)}
+
+    def at_points(self, F: Array, stress: Array) -> tuple[Array, Array]:
+        """The measure, and its squared excess."""
+        if self.column == "stress":
+            values = _von_mises(F, stress)[:, 0]
+        else:
+            values = np.sqrt(np.linalg.eigvalsh(F.mT @ F)[:, -1]) - 1
+        return values, self._over(values) ** 2
+
+    def pulled(self, F: Array, stress: Array, weights: Array) -> tuple[Array, Array]:
+        """The weights of F and of the stress, from those of the squared excess."""
+        if self.column == "stress":
+            values, of_F, of_stress = np.hsplit(_von_mises(F, stress), [1, 10])
+        else:
+            left, stretches, right = np.linalg.svd(F)
+            values, of_F = stretches[:, :1] - 1, left[:, :, :1] @ right[:, :1]
+            of_stress = 0 * of_F
+        factor = (2 * weights * self._over(values[:, 0]) / self.scale)[:, None, None]
+        return factor * of_F.reshape(F.shape), factor * of_stress.reshape(F.shape)
+
+    def _over(self, values: Array) -> Array:
+        return np.maximum((values - self.bound) / self.scale + self.shift, 0)
+
+
+@rowwise
+def _von_mises(F: list[Any], P: list[Any]) -> list[Any]:
+    """With its slopes by F and by P."""
+    varied = variables(*F, *P)
+    return components(cauchy(varied[:9], varied[9:], [0.0])[-1], len(varied))
+
+
+def _size(rows: Rows, column: str) -> float:
+    """Of all columns of the same kind, such as the components of one force."""
+    stem = column[:-1] if column[-1] in "xyz" and "." in column else column
+    return max(float(abs(rows[name]).max()) for name in rows if name.startswith(stem)) or 1.0

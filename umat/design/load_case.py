@@ -1,0 +1,202 @@
+"""One case file, run for grading after grading on the same mesh and with the same time steps."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ..arrays import Array
+from ..case.conditions import apply_loads
+from ..case.copying import regraded
+from ..case.geometry import read_part
+from ..case.materials import read_regions
+from ..case.solving import read_settings, report_times, unloaded
+from ..errors import SolveError, unknown
+from ..fem import Region, Simulation
+from ..fem.adjoint.slopes import slopes_along
+from ..fem.adjoint.sweep import Seed, Sweep
+from ..fem.adjoint.tape import Tape
+from ..fem.backend.threads import thread_limit
+from ..fem.loads.base import Instant
+from ..schema import Section
+from ..update.batch import Update
+from .goals import MEAN_COMPOSITION, Goal, LocalLimit, Rows
+from .reading import Brief
+
+# Tighter than in a run, so that a small change of the grading is not lost in what is left.
+PETSC_OPTIONS = {"snes_rtol": 1e-9}
+MOST_POINTS = 200  # of a curve to match, each of which takes a time step
+
+
+class NotCovered(SolveError):
+    """The run did something that has no gradient."""
+
+
+class LoadCase:
+    """`points`, `volumes` and `start` are of this rank's quadrature points that are designed."""
+
+    def __init__(self, case: Section, brief: Brief, goals: Sequence[Goal], comm: MPI.Comm) -> None:
+        self.case, self.goals, self._brief, self._comm = case, goals, brief, comm
+        self._settings, self.part = read_settings(case), read_part(case.section("mesh"), comm)
+        self.times = report_times(case.section("time"))
+        self.plan: list[Instant] = []  # the time steps, or none to choose them afresh
+        self._calibrated = False
+        first = self._loaded(read_regions(case, self.part))
+        self._check(first)
+        self._settings["petsc_options"] = PETSC_OPTIONS | self._settings["petsc_options"]
+
+        name, rule, old = brief.descriptor, first.model.points.rule, first.model.points.groups
+        plain = Section(regraded(case, name, brief.range[0], brief.kept), case.file)
+        self._regions = read_regions(plain, self.part)
+        names = [str(section.entries["name"]) for section in plain.sections("region")] + [""]
+        pairs = zip(self._regions, names)
+        self._designed = [name in r.composition and n not in brief.kept for r, n in pairs]
+        if not any(self._designed):
+            raise brief.section.error(f"no region of {case.file.name} is left to design", "keep")
+        groups = self._loaded(self._regions).model.points.groups
+        numbers = np.arange(rule.volumes.size)
+        self._rows = [numbers[g.rows] for g, free in zip(groups, self._designed) if free]
+        self._all_rows = rows = np.concatenate(self._rows)
+        self.points, self.volumes = rule.x.reshape(-1, 3)[rows], rule.volumes.ravel()[rows]
+        self.start = first.model.points.merged([g.Z.get(name, np.nan) for g in old])[rows]
+        self._shares = self.volumes / comm.allreduce(self.volumes.sum())
+        for n, (group, free) in enumerate(zip(groups, self._designed)):
+            update = self._update(group.material, group.extremes) if free else group.update
+            self._regions[n] = replace(self._regions[n], material=update)
+
+    def evaluate(self, values: Array, gradient: bool) -> tuple[Rows, Array | None]:
+        """The history of a grading, and the gradient of the goals' terms by its values."""
+        pieces = iter(np.split(values, np.cumsum([len(rows) for rows in self._rows])))
+        regions = list(self._regions)
+        for n in np.flatnonzero(self._designed):
+            graded = {self._brief.descriptor: lambda x, own=next(pieces): own}
+            regions[n] = replace(regions[n], composition=regions[n].composition | graded)
+        simulation = self._loaded(regions)
+        with thread_limit(self._comm), closing(Tape(simulation.loop)) as tape:
+
+            def keep() -> None:
+                self._check_covered(simulation)
+                tape.record()
+
+            state, reports, steps = simulation.loop.state, [], []
+            simulation.loop.follow(self.plan)
+            state.on_commit = keep
+            try:
+                for time in self.times:
+                    simulation.advance(time)
+                    self._check_covered(simulation)
+                    reports.append(self._report(simulation))
+                    steps.append(len(tape.instants) - 1)
+            finally:
+                state.on_commit = lambda: None
+            rows = self._columns(reports, values)
+            for goal in () if self._calibrated else self.goals:
+                goal.calibrate(rows)
+            self.plan, self._calibrated = tape.instants[1:], True
+            return rows, self._gradient(simulation, tape, rows, steps) if gradient else None
+
+    def judge(self, case: Section) -> tuple[Rows, Simulation]:
+        """A plain, adaptive run of the same part as another case grades it."""
+        settings = read_settings(case)
+        simulation = unloaded(case, self.part, read_regions(case, self.part), settings)
+        apply_loads(case, simulation)
+        reports = []
+        for time in self.times:
+            simulation.advance(time)
+            reports.append(self._report(simulation))
+        points, name = simulation.model.points, self._brief.descriptor
+        values = points.merged([group.Z.get(name, np.nan) for group in points.groups])
+        return self._columns(reports, values[self._all_rows]), simulation
+
+    def _loaded(self, regions: list[Region]) -> Simulation:
+        simulation = unloaded(self.case, self.part, regions, self._settings)
+        apply_loads(self.case, simulation)
+        return simulation
+
+    def _check(self, simulation: Simulation) -> None:
+        """Refuse what the case lacks, and add the report times that the goals need."""
+        brief, end = self._brief, self.times[-1]
+        known = {name for group in simulation.model.points.groups for name in group.Z}
+        if brief.descriptor not in known:
+            raise brief.section.error(unknown("descriptor", brief.descriptor, known), "descriptor")
+        for name in brief.kept:
+            with brief.section.blamed("keep"):
+                self.part.cells(name)
+        with self.case.blamed():
+            columns = [*simulation.report()][1:]
+        for goal in self.goals:
+            table = brief.goals[goal]
+            if goal.column not in (*columns, MEAN_COMPOSITION) and type(goal) is not LocalLimit:
+                raise table.error(unknown("column", goal.column, columns))
+            if goal.times.max(initial=0) > end * (1 + 1e-9):
+                raise table.error(f"the curve goes on to {goal.times[-1]:g} s, but the run ends at {end:g} s")
+            goal.thin(MOST_POINTS)
+            new = abs(self.times[:, None] - goal.times).min(axis=0) > 1e-9 * end
+            self.times = np.sort(np.r_[self.times, goal.times[new]])
+
+    def _update(self, material: Any, extremes: Mapping[str, Array]) -> Update:
+        """With tables over all of the range, whatever part of it a grading uses."""
+        brief, ranges = self._brief, {name: (a, b) for name, (a, b) in extremes.items()}
+        ranges[brief.descriptor] = brief.range
+        with brief.section.blamed("range"):
+            material.composition(ranges, extrapolate=self._settings["extrapolate"])
+        return Update(material, ranges=ranges, stress_unit="MPa", extrapolate=True)
+
+    def _check_covered(self, simulation: Simulation) -> None:
+        for event in simulation.instabilities:
+            raise NotCovered(
+                f"{event}. The gradient does not cover a loss of stability. Start from a grading "
+                "that is stable, or hold the part by a symmetry plane"
+            )
+        tools = [load for load in simulation.model.loads if not load.smooth]
+        if tools and simulation.time and all(tool.slack for tool in tools):
+            raise NotCovered(
+                f"no tool presses on the part at time {simulation.time:g}. The gradient does not "
+                "cover a loose body. Hold it by a support or a symmetry plane"
+            )
+
+    def _report(self, simulation: Simulation) -> dict[str, float]:
+        row, points = simulation.report(), simulation.model.points
+        for goal in self.goals:
+            if isinstance(goal, LocalLimit):
+                values, squares = goal.at_points(points.committed.F, points.committed.stress)
+                row[goal.column] = self._comm.allreduce(values.max(initial=0), MPI.MAX)
+                row[goal.penalty_column] = points.rule.integral(squares) / simulation.volume
+        return row
+
+    def _columns(self, reports: list[dict[str, float]], values: Array) -> Rows:
+        rows = {name: np.array([report[name] for report in reports]) for name in reports[0]}
+        mean = self._comm.allreduce(self._shares @ values)
+        return rows | {MEAN_COMPOSITION: np.full(len(reports), mean)}
+
+    def _gradient(self, simulation: Simulation, tape: Tape, rows: Rows, steps: list[int]) -> Array:
+        model, brief = simulation.model, self._brief
+        weights = {name: np.zeros(len(steps)) for name in rows}
+        for goal in self.goals:
+            for name, slopes in goal.term(rows)[1].items():
+                weights[name] += goal.weight * slopes
+        direct = weights.pop(MEAN_COMPOSITION).sum() * self._shares
+        shares = model.points.rule.volumes.ravel() / simulation.volume
+        local = {g.penalty_column: g for g in self.goals if isinstance(g, LocalLimit)}
+
+        def seed(n: int) -> Seed:
+            row = {name: float(column[n]) for name, column in weights.items() if column[n]}
+            broken = [(goal, row.get(name, 0.0)) for name, goal in local.items() if rows[name][n]]
+
+            def of_points(F: Array, stress: Array) -> Any:
+                return np.sum([g.pulled(F, stress, w * shares) for g, w in broken], axis=0)
+
+            return Seed({k: v for k, v in row.items() if k not in local}, of_points if broken else None)
+
+        seeds = {step: seed(n) for n, step in enumerate(steps)}
+        seeds = {step: each for step, each in seeds.items() if each.row or each.of_points}
+        slopes = [
+            slopes_along(group, brief.descriptor if free else None, brief.range)
+            for group, free in zip(model.points.groups, self._designed)
+        ]
+        by_point = Sweep(model, simulation.loop, slopes).gradient(tape, seeds)
+        return direct + by_point[self._all_rows]

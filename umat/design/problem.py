@@ -1,0 +1,113 @@
+"""A design as a function to minimise: from variables to a value and its gradient."""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..case.run import read_case
+from ..errors import InputError, SolveError
+from ..files import PathLike
+from ..parallel import bounds
+from .goals import Rows
+from .grading import Grid, stepped
+from .load_case import LoadCase
+from .reading import read_brief
+
+BEYOND = 0.01  # of the range: how far outside it a variable may be, as in a difference quotient
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`histories` has one for each case."""
+
+    variables: Array
+    value: float
+    gradient: Array
+    histories: list[Rows]
+
+
+class Problem:
+    """The goals of a case's `[design]`. Its methods are collective, and agree on all ranks.
+
+    `start` has the variables of the case's own composition, and `range` their bounds. The time
+    steps are those of the start. A step is divided only if its error has grown fourfold.
+    """
+
+    def __init__(self, path: PathLike, comm: MPI.Comm) -> None:
+        self.comm, case = comm, read_case(path, comm)
+        self.brief = brief = read_brief(case)
+        self.goals, self.range, self.sharpness = list(brief.goals), brief.range, 0.0
+        files = [case, *(read_case(other, comm) for other in brief.cases[1:])]
+        self.cases = [
+            LoadCase(file, brief, [goal for goal in self.goals if goal.case == n], comm)
+            for n, file in enumerate(files)
+        ]
+        low, high = bounds(comm, np.vstack([each.part.mesh.geometry.x for each in self.cases]))
+        points = np.vstack([each.points for each in self.cases])
+        with brief.section.blamed("smoothing"):
+            self.grid = Grid(comm, low, high, brief.smoothing, points)
+        self._to_points = [self.grid.interpolation(each.points) for each in self.cases]
+        self.start = self._start()
+        self._started = False
+
+    def evaluate(self, variables: ArrayLike) -> tuple[float, Array]:
+        """The sum of the goals' terms, and its gradient. Raises `SolveError` if a run fails."""
+        outcome = self.outcome(variables)
+        return outcome.value, outcome.gradient
+
+    def value(self, variables: ArrayLike) -> float:
+        """The same, without the work of a gradient."""
+        return self.outcome(variables, gradient=False).value
+
+    def outcome(self, variables: ArrayLike, gradient: bool = True) -> Outcome:
+        x = self._checked(variables)
+        if not self._started and not np.array_equal(x, self.start):
+            self.outcome(self.start, gradient=False)  # which sets the goals' scales
+        nodes, of_nodes, histories = self.grid.smoothed(x).ravel(), 0.0, []
+        for case, to_points in zip(self.cases, self._to_points):
+            values, slopes = stepped(to_points @ nodes, self.brief.levels, self.sharpness)
+            try:
+                rows, of_values = case.evaluate(values, gradient)
+            except SolveError as error:
+                raise type(error)(f"{case.case.file}: {error}") from None
+            histories.append(rows)
+            of_nodes += (slopes * (0 if of_values is None else of_values)) @ to_points
+        self._started = True
+        value = sum(goal.weight * goal.term(histories[goal.case])[0] for goal in self.goals)
+        return Outcome(x, float(value), self.grid.pulled(self.grid.summed(of_nodes)), histories)
+
+    def renew_steps(self) -> None:
+        """Have the next evaluation choose its time steps afresh."""
+        for case in self.cases:
+            case.plan = []
+
+    def _checked(self, variables: ArrayLike) -> Array:
+        x, (low, high) = np.array(variables, dtype=float), self.range
+        if x.shape != self.start.shape:
+            raise InputError(f"expected {len(self.start)} variables in a row, not {x.shape}")
+        if not (abs(x - (low + high) / 2) <= (0.5 + BEYOND) * (high - low)).all():
+            raise InputError(f"the variables must lie within the range, {low:g} to {high:g}")
+        return x
+
+    def _start(self) -> Array:
+        """Each variable is the mean of the first case's composition around its node."""
+        brief, (low, high), grid = self.brief, self.range, self.grid
+        values = self.cases[0].start
+        (least,), (most,) = bounds(self.comm, values[:, None])
+        if not brief.levels and not low - 1e-9 * abs(low) <= least <= most <= high + 1e-9 * abs(high):
+            raise brief.section.error(
+                f"the start, from {least:g} to {most:g}, does not lie within it", "range"
+            )
+        volumes, to_points = self.cases[0].volumes, self._to_points[0]
+        total, weight = (grid.summed(w @ to_points)[grid.active] for w in (volumes * (values - least), volumes))
+        start = least + np.divide(total, weight, out=np.zeros_like(total), where=weight > 0)
+        return start.clip(low, high)
+
+
+def read_problem(path: PathLike, comm: MPI.Comm = MPI.COMM_WORLD) -> Problem:
+    """The design in a case file. Collective."""
+    return Problem(path, comm)
