@@ -1,8 +1,11 @@
 """Shaded parts and figures in the manner of `umat run`, for the gallery's pictures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
+
+from mpi4py import MPI
 
 import numpy as np
 from matplotlib import style
@@ -13,9 +16,18 @@ from matplotlib.figure import Figure
 
 from umat.arrays import Array
 from umat.files import atomic
+from umat.parallel import on_root
 from umat.results.nodes import MIRRORED
 from umat.results.picture import STRESS_COLOURS, STYLE
 from umat.results.rendering import VIEW, render
+
+
+def on_rank_0[**P](draw: Callable[P, None]) -> Callable[P, None]:
+    @wraps(draw)
+    def collective(*args: P.args, **kwargs: P.kwargs) -> None:
+        on_root(MPI.COMM_WORLD, lambda: draw(*args, **kwargs))
+
+    return collective
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The pictures of the gallery's scripts. Values are gathered on rank 0, which draws them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mpi4py import MPI
@@ -12,24 +11,15 @@ from matplotlib.patches import Circle
 
 from umat.arrays import Array
 from umat.fem import Simulation
-from umat.parallel import on_root
 from umat.results.folder import Folder
 from umat.results.nodes import Nodes
 from umat.results.picture import BLUE, GREY, INK, ORANGE
 from umat.results.rendering import VIEW
 
-from ._drawing import chart, deformed, figure, mirrored, show, stress_bar, stress_scale
+from ._drawing import chart, deformed, figure, mirrored, on_rank_0, show, stress_bar, stress_scale
 
 COMM = MPI.COMM_WORLD
 SHADES = ("#5db8b2", BLUE, ORANGE)
-
-
-def _on_root[**P](draw: Callable[P, None]) -> Callable[P, None]:
-    @wraps(draw)
-    def collective(*args: P.args, **kwargs: P.kwargs) -> None:
-        on_root(COMM, lambda: draw(*args, **kwargs))
-
-    return collective
 
 
 def surface(simulation: Simulation) -> Array:
@@ -57,7 +47,7 @@ def outline(u: dolfinx.fem.Function) -> Array:
     return np.vstack([wet, dry[::-1]])[:, [3, 5]]
 
 
-@_on_root
+@on_rank_0
 def joint(
     folder: Path, surfaces: Mapping[str, Array], skins: Mapping[str, tuple[Array, Array]]
 ) -> None:
@@ -78,7 +68,7 @@ def joint(
         curves.legend()
 
 
-@_on_root
+@on_rank_0
 def pad(
     folder: Path,
     run: Path,
@@ -111,7 +101,7 @@ def pad(
         energies.grid(False, axis="x")
 
 
-@_on_root
+@on_rank_0
 def barrelling(
     folder: Path, surfaces: Mapping[float, Array], strain: Array, stresses: Mapping[float, Array]
 ) -> None:
@@ -135,7 +125,7 @@ def barrelling(
         curves.legend()
 
 
-@_on_root
+@on_rank_0
 def weir(
     folder: Path, times: Array, levels: Array, sway: Sequence[float], outlines: Sequence[Array]
 ) -> None:
@@ -157,7 +147,7 @@ def weir(
         view.legend(loc="upper left")
 
 
-@_on_root
+@on_rank_0
 def lattice(
     folder: Path, depth: Array, force: Array, events: Sequence[tuple[float, float]]
 ) -> None:

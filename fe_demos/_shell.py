@@ -13,8 +13,10 @@ from umat.parallel import on_root
 from umat.results.csv_table import write_table
 from umat.results.folder import Folder
 from umat.results.progress import say
+from umat.schema import read_toml
 
 MESHES = Path(str(files("umat.meshes")))
+DESIGNS = Path(__file__).parent / "designs"
 
 
 def options(name: str) -> tuple[Path, dict[str, Any]]:
@@ -31,6 +33,10 @@ def fresh_folder(name: str) -> Path:
     folder, flags = options(name)
     on_root(MPI.COMM_WORLD, lambda: Folder(folder).resumes(**flags))
     return folder
+
+
+def goals(case: Path) -> list[dict[str, Any]]:
+    return read_toml(case).entries["design"]["goal"]
 
 
 def save_table(path: Path, columns: Mapping[str, Iterable[float]]) -> None:

@@ -2,6 +2,7 @@
 
 import runpy
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,8 +22,8 @@ def shortened(name, folder, changes):
     for old, new in changes.items():
         assert old in text
         text = text.replace(old, new)
-    (folder / name).write_text(text)
-    return folder / name
+    (copy := folder / Path(name).name).write_text(text)
+    return copy
 
 
 def run(script, output, ranks=1):
@@ -34,7 +35,8 @@ def run(script, output, ranks=1):
 
 def test_every_demo_is_listed_and_has_its_place_in_the_docs():
     listing, page = umat("demo", "--list").stdout, (ROOT / "docs" / "gallery.md").read_text()
-    for name in ("joint", "pad", "finger", "barrelling", "weir", "bearing", "bonded", "lattice"):
+    names = "joint pad finger barrelling weir bearing bonded lattice shaping damping"
+    for name in names.split():
         assert f"\n{name} " in f"\n{listing}"
         assert f"umat demo {name}" in page
         assert (ROOT / "docs" / "images" / f"{name}.png").exists()
@@ -115,3 +117,16 @@ def test_the_lattice_buckles_into_a_plateau(tmp_path):
     found = run(shortened("lattice.py", tmp_path, changes), tmp_path / "out", ranks=2)
     assert 0.5 < found["last_force_N"] / found["buckling_force_N"] < 1.1
     assert 0 < found["absorbed_mJ"] < found["work_in_mJ"]
+
+
+def test_a_designed_pad_keeps_to_its_cap(tmp_path):
+    changes = {
+        "[4, 4, 3]": "[2, 2, 1]",
+        "iterations = 36": "iterations = 8",
+        "= 2.5\nto": "= 15\nto",
+    }
+    case = shortened("designs/damping.toml", tmp_path, changes)
+    script = shortened("damping.py", tmp_path, {'_shell.DESIGNS / "damping.toml"': repr(str(case))})
+    found = run(script, tmp_path / "out")
+    assert found["peak_force_N"] == pytest.approx(12, rel=0.03)
+    assert found["dissipated_mJ"][0] > 0.98 * found["dissipated_mJ"][1]

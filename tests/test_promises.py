@@ -14,7 +14,8 @@ from support import DATA, ROOT, read_csv
 import umat
 from umat.case import run_case
 
-PUBLIC = ["umat", "umat.laws", "umat.maths", "umat.parts", "umat.fem", "umat.case", "umat.training"]
+PACKAGES = "laws", "maths", "parts", "fem", "case", "design", "training"
+PUBLIC = ["umat", *(f"umat.{name}" for name in PACKAGES)]
 # A line for each name. In a signature, * marks a keyword and = a default.
 LISTED = (DATA / "public-names.txt").read_text().splitlines()
 FROZEN = DATA / "format-1"

@@ -1,5 +1,6 @@
 """A case with another composition, written so that it runs from any folder."""
 
+import re
 from collections.abc import Collection
 from copy import deepcopy
 from pathlib import Path
@@ -7,10 +8,11 @@ from typing import Any
 
 import tomli_w
 
-from ..files import atomic
+from ..files import write_text
 from ..schema import Section
 from .materials import is_material_file, read_material
 
+_NUMBERS = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")  # which the writer sets one to a line
 _PATHS = ("file", "voxels", "slices")
 _NAMED_BY_USERS = ("boundaries", "regions", "resins")
 
@@ -40,8 +42,10 @@ def regraded(
 
 
 def write_case(path: Path, entries: dict[str, Any], comment: str) -> None:
-    with atomic(path) as scratch:
-        scratch.write_text(f"# {comment}\n{tomli_w.dumps(entries)}", encoding="utf-8")
+    text = _NUMBERS.sub(
+        lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(entries)
+    )
+    write_text(path, f"# {comment}\n{text}")
 
 
 def _has(case: Section, region: dict[str, Any], descriptor: str) -> bool:

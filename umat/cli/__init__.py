@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from importlib.metadata import entry_points, version
 
 from ..errors import UmatError
+from .design import design
 from .draw import draw
 from .inspect import inspect_case, is_case
 from .point import point
@@ -54,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="umat", description="Calibrate viscoelastic digital materials, and simulate parts."
     )
     parser.add_argument("--version", action="version", version=version("dolfinx-umat"))
-    commands = {command.__name__: command for command in (draw, point, run, show, verify)}
+    commands = {command.__name__: command for command in (design, draw, point, run, show, verify)}
     commands |= {entry.name: entry.load() for entry in entry_points(group="umat.commands")}
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, command in sorted(commands.items()):

@@ -1,7 +1,7 @@
 """What is wanted of a run. Each goal adds a term without a unit to the value that is minimised."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,12 +14,13 @@ from ..jit.rowwise import rowwise
 
 type Rows = Mapping[str, Array]  # a run's history, with the columns that goals add to it
 type Term = tuple[float, dict[str, Array]]  # with its derivatives by some of the columns
+type Sum = Sequence[Callable[[Rows], Term]]
 
 MEAN_COMPOSITION = "mean composition"  # a column: over the volume that is designed
 MATCHED = 0.01  # of its range: the largest error of a curve that counts as matched
-MARGIN, KEPT = 0.003, 0.001  # of a limit: how far inside it the search aims, and what it may miss
-FIRST_STIFFNESS = 20.0  # of the penalty on a broken limit
-FOCUS = 100.0  # of that at the points, since a peak takes up little of the volume
+KEPT = 0.001  # of a limit: by how much it may be missed
+PENALTY = 20.0  # times the square of a limit's relative excess
+ORDER = 24  # of the norm that stands in for a peak; a higher one makes the search crawl
 LEAST_SCALE = 0.01  # of the largest column of its kind, for a figure that starts near zero
 
 
@@ -41,6 +42,10 @@ class Goal(ABC):
     @abstractmethod
     def term(self, rows: Rows) -> Term:
         """Before its weight."""
+
+    def weighted_term(self, rows: Rows) -> Term:
+        value, slopes = self.term(rows)
+        return self.weight * value, {name: self.weight * each for name, each in slopes.items()}
 
     def calibrate(self, rows: Rows) -> None:  # noqa: B027
         """Take a scale from the run of the start."""
@@ -121,12 +126,10 @@ class Extreme(OfColumn):
 
 @dataclass(kw_only=True, eq=False)
 class Limit(OfColumn):
-    """By an augmented Lagrangian: a penalty, which is shifted until it holds the limit."""
+    """The search takes it as a constraint. Where one value has to do, its term is a penalty."""
 
     bound: float
     sign: float  # 1 for at most, and -1 for at least
-    stiffness: float = FIRST_STIFFNESS
-    shift: float = MARGIN
 
     def __str__(self) -> str:
         return f"keep the {self.of} {self.column} at {self.side} {self.bound:g}"
@@ -141,10 +144,14 @@ class Limit(OfColumn):
     def excess(self, rows: Rows) -> float:
         return self.sign * (self.figure(rows) - self.bound) / self.scale
 
+    def constraint(self, rows: Rows) -> Term:
+        """The excess, or a smooth stand-in for it."""
+        return self.excess(rows), {self.column: self.sign / self.scale * self._shares(rows)}
+
     def term(self, rows: Rows) -> Term:
-        over = max(self.excess(rows) + self.shift, 0.0)
-        slope = 2 * self.stiffness * over * self.sign / self.scale
-        return self.stiffness * over**2, {self.column: slope * self._shares(rows)}
+        excess, slopes = self.constraint(rows)
+        over = max(excess, 0.0)
+        return PENALTY * over**2, {name: 2 * PENALTY * over * each for name, each in slopes.items()}
 
     def is_met(self, rows: Rows) -> bool:
         return self.excess(rows) <= KEPT
@@ -171,37 +178,46 @@ class Budget(Limit):
 
 @dataclass(kw_only=True, eq=False)
 class LocalLimit(Limit):
-    """On the "stress" or the "strain" at every point. Its methods on points are for one report."""
+    """On the "stress" or the "strain" at every point and report.
+
+    A norm of high order stands in for the peak. `calibrate` scales it to agree with a run's.
+    """
+
+    ratio: float = 1.0  # of the peak to that norm
 
     @property
-    def penalty_column(self) -> str:
-        return f"{self.column} over {self.bound!r}"
+    def power_column(self) -> str:
+        return f"power of {self.column} over {self.bound!r}"
 
-    def term(self, rows: Rows) -> Term:
-        stiffness, squares = FOCUS * self.stiffness, rows[self.penalty_column]
-        return stiffness * squares.sum(), {self.penalty_column: np.full(len(squares), stiffness)}
+    def calibrate(self, rows: Rows) -> None:
+        self.scale, norm = self.bound, rows[self.power_column].sum() ** (1 / ORDER)
+        self.ratio = self.figure(rows) / (self.bound * norm) if norm else 1.0
+
+    def constraint(self, rows: Rows) -> Term:
+        powers = rows[self.power_column]
+        peak = self.ratio * powers.sum() ** (1 / ORDER)
+        slope = peak / (ORDER * powers.sum()) if peak else 0.0
+        return peak - 1, {self.power_column: np.full(len(powers), slope)}
 
     def at_points(self, F: Array, stress: Array) -> tuple[Array, Array]:
-        """The measure, and its squared excess."""
+        """The measure, and its power."""
         if self.column == "stress":
             values = _von_mises(F, stress)[:, 0]
         else:
             values = np.sqrt(np.linalg.eigvalsh(F.mT @ F)[:, -1]) - 1
-        return values, self._over(values) ** 2
+        return values, (values / self.bound) ** ORDER
 
     def pulled(self, F: Array, stress: Array, weights: Array) -> tuple[Array, Array]:
-        """The weights of F and of the stress, from those of the squared excess."""
+        """The weights of F and of the stress, from those of the power."""
         if self.column == "stress":
             values, of_F, of_stress = np.hsplit(_von_mises(F, stress), [1, 10])
         else:
             left, stretches, right = np.linalg.svd(F)
             values, of_F = stretches[:, :1] - 1, left[:, :, :1] @ right[:, :1]
             of_stress = 0 * of_F
-        factor = (2 * weights * self._over(values[:, 0]) / self.scale)[:, None, None]
+        slopes = ORDER * (values[:, 0] / self.bound) ** (ORDER - 1) / self.bound
+        factor = (weights * slopes)[:, None, None]
         return factor * of_F.reshape(F.shape), factor * of_stress.reshape(F.shape)
-
-    def _over(self, values: Array) -> Array:
-        return np.maximum((values - self.bound) / self.scale + self.shift, 0)
 
 
 @rowwise

@@ -1,6 +1,6 @@
 """One case file, run for grading after grading on the same mesh and with the same time steps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -24,11 +24,11 @@ from ..fem.backend.threads import thread_limit
 from ..fem.loads.base import Instant
 from ..schema import Section
 from ..update.batch import Update
-from .goals import MEAN_COMPOSITION, Goal, LocalLimit, Rows
+from .goals import MEAN_COMPOSITION, Goal, LocalLimit, Rows, Sum
 from .reading import Brief
 
 # Tighter than in a run, so that a small change of the grading is not lost in what is left.
-PETSC_OPTIONS = {"snes_rtol": 1e-9}
+PETSC_OPTIONS = {"snes_rtol": 1e-8}
 MOST_POINTS = 200  # of a curve to match, each of which takes a time step
 
 
@@ -68,12 +68,14 @@ class LoadCase:
             update = self._update(group.material, group.extremes) if free else group.update
             self._regions[n] = replace(self._regions[n], material=update)
 
-    def evaluate(self, values: Array, gradient: bool) -> tuple[Rows, Array | None]:
-        """The history of a grading, and the gradient of the goals' terms by its values."""
+    def evaluate(
+        self, values: Array, sums: Sequence[Sum], on_step: Callable[[], None]
+    ) -> tuple[Rows, list[Array]]:
+        """The history of a grading, and the gradient of each sum by its values."""
         pieces = iter(np.split(values, np.cumsum([len(rows) for rows in self._rows])))
         regions = list(self._regions)
         for n in np.flatnonzero(self._designed):
-            graded = {self._brief.descriptor: lambda x, own=next(pieces): own}
+            graded = {self._brief.descriptor: _given(next(pieces))}
             regions[n] = replace(regions[n], composition=regions[n].composition | graded)
         simulation = self._loaded(regions)
         with thread_limit(self._comm), closing(Tape(simulation.loop)) as tape:
@@ -81,6 +83,7 @@ class LoadCase:
             def keep() -> None:
                 self._check_covered(simulation)
                 tape.record()
+                on_step()
 
             state, reports, steps = simulation.loop.state, [], []
             simulation.loop.follow(self.plan)
@@ -97,16 +100,16 @@ class LoadCase:
             for goal in () if self._calibrated else self.goals:
                 goal.calibrate(rows)
             self.plan, self._calibrated = tape.instants[1:], True
-            return rows, self._gradient(simulation, tape, rows, steps) if gradient else None
+            return rows, [self._gradient(each, simulation, tape, rows, steps) for each in sums]
 
-    def judge(self, case: Section) -> tuple[Rows, Simulation]:
+    def judge(self, case: Section, on_step: Callable[[], None]) -> tuple[Rows, Simulation]:
         """A plain, adaptive run of the same part as another case grades it."""
         settings = read_settings(case)
         simulation = unloaded(case, self.part, read_regions(case, self.part), settings)
         apply_loads(case, simulation)
         reports = []
         for time in self.times:
-            simulation.advance(time)
+            simulation.advance(time, on_step)
             reports.append(self._report(simulation))
         points, name = simulation.model.points, self._brief.descriptor
         values = points.merged([group.Z.get(name, np.nan) for group in points.groups])
@@ -133,7 +136,9 @@ class LoadCase:
             if goal.column not in (*columns, MEAN_COMPOSITION) and type(goal) is not LocalLimit:
                 raise table.error(unknown("column", goal.column, columns))
             if goal.times.max(initial=0) > end * (1 + 1e-9):
-                raise table.error(f"the curve goes on to {goal.times[-1]:g} s, but the run ends at {end:g} s")
+                raise table.error(
+                    f"the curve goes on to {goal.times[-1]:g} s, but the run ends at {end:g} s"
+                )
             goal.thin(MOST_POINTS)
             new = abs(self.times[:, None] - goal.times).min(axis=0) > 1e-9 * end
             self.times = np.sort(np.r_[self.times, goal.times[new]])
@@ -163,9 +168,9 @@ class LoadCase:
         row, points = simulation.report(), simulation.model.points
         for goal in self.goals:
             if isinstance(goal, LocalLimit):
-                values, squares = goal.at_points(points.committed.F, points.committed.stress)
+                values, powers = goal.at_points(points.committed.F, points.committed.stress)
                 row[goal.column] = self._comm.allreduce(values.max(initial=0), MPI.MAX)
-                row[goal.penalty_column] = points.rule.integral(squares) / simulation.volume
+                row[goal.power_column] = points.rule.integral(powers) / simulation.volume
         return row
 
     def _columns(self, reports: list[dict[str, float]], values: Array) -> Rows:
@@ -173,30 +178,41 @@ class LoadCase:
         mean = self._comm.allreduce(self._shares @ values)
         return rows | {MEAN_COMPOSITION: np.full(len(reports), mean)}
 
-    def _gradient(self, simulation: Simulation, tape: Tape, rows: Rows, steps: list[int]) -> Array:
+    def _gradient(
+        self, terms: Sum, simulation: Simulation, tape: Tape, rows: Rows, steps: list[int]
+    ) -> Array:
         model, brief = simulation.model, self._brief
         weights = {name: np.zeros(len(steps)) for name in rows}
-        for goal in self.goals:
-            for name, slopes in goal.term(rows)[1].items():
-                weights[name] += goal.weight * slopes
+        for term in terms:
+            for name, slopes in term(rows)[1].items():
+                weights[name] += slopes
         direct = weights.pop(MEAN_COMPOSITION).sum() * self._shares
         shares = model.points.rule.volumes.ravel() / simulation.volume
-        local = {g.penalty_column: g for g in self.goals if isinstance(g, LocalLimit)}
+        local = {g.power_column: g for g in self.goals if isinstance(g, LocalLimit)}
 
         def seed(n: int) -> Seed:
             row = {name: float(column[n]) for name, column in weights.items() if column[n]}
-            broken = [(goal, row.get(name, 0.0)) for name, goal in local.items() if rows[name][n]]
+            limits = [(goal, row[name]) for name, goal in local.items() if name in row]
 
             def of_points(F: Array, stress: Array) -> Any:
-                return np.sum([g.pulled(F, stress, w * shares) for g, w in broken], axis=0)
+                return np.sum([g.pulled(F, stress, w * shares) for g, w in limits], axis=0)
 
-            return Seed({k: v for k, v in row.items() if k not in local}, of_points if broken else None)
+            return Seed(
+                {k: v for k, v in row.items() if k not in local}, of_points if limits else None
+            )
 
         seeds = {step: seed(n) for n, step in enumerate(steps)}
         seeds = {step: each for step, each in seeds.items() if each.row or each.of_points}
+        if not seeds:
+            return direct
         slopes = [
             slopes_along(group, brief.descriptor if free else None, brief.range)
             for group, free in zip(model.points.groups, self._designed)
         ]
         by_point = Sweep(model, simulation.loop, slopes).gradient(tape, seeds)
         return direct + by_point[self._all_rows]
+
+
+def _given(values: Array) -> Callable[[Array], Array]:
+    """As a composition: a function of the very points that the values belong to."""
+    return lambda x: values

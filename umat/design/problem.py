@@ -1,5 +1,6 @@
 """A design as a function to minimise: from variables to a value and its gradient."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from mpi4py import MPI
@@ -12,21 +13,23 @@ from ..case.run import read_case
 from ..errors import InputError, SolveError
 from ..files import PathLike
 from ..parallel import bounds
-from .goals import Rows
+from .goals import Goal, Rows, Term
 from .grading import Grid, stepped
 from .load_case import LoadCase
 from .reading import read_brief
+
+type Terms = Mapping[Goal, Callable[[Rows], Term]]  # to be summed
 
 BEYOND = 0.01  # of the range: how far outside it a variable may be, as in a difference quotient
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`histories` has one for each case."""
+    """A value and a row of `gradients` for each sum that was asked for; a history for each case."""
 
     variables: Array
-    value: float
-    gradient: Array
+    values: Array
+    gradients: Array
     histories: list[Rows]
 
 
@@ -52,38 +55,60 @@ class Problem:
             self.grid = Grid(comm, low, high, brief.smoothing, points)
         self._to_points = [self.grid.interpolation(each.points) for each in self.cases]
         self.start = self._start()
+        self.on_step: Callable[[], None] = lambda: None
         self._started = False
 
     def evaluate(self, variables: ArrayLike) -> tuple[float, Array]:
         """The sum of the goals' terms, and its gradient. Raises `SolveError` if a run fails."""
-        outcome = self.outcome(variables)
-        return outcome.value, outcome.gradient
+        outcome = self.outcome(variables, [{goal: goal.weighted_term for goal in self.goals}])
+        return float(outcome.values[0]), outcome.gradients[0]
 
     def value(self, variables: ArrayLike) -> float:
         """The same, without the work of a gradient."""
-        return self.outcome(variables, gradient=False).value
+        histories = self.outcome(variables).histories
+        return sum(goal.weighted_term(histories[goal.case])[0] for goal in self.goals)
 
-    def outcome(self, variables: ArrayLike, gradient: bool = True) -> Outcome:
-        x = self._checked(variables)
+    def histories(self, variables: ArrayLike) -> list[dict[str, Array]]:
+        """The columns of each case's history."""
+        return [dict(rows) for rows in self.outcome(variables).histories]
+
+    def outcome(self, variables: ArrayLike, sums: Sequence[Terms] = ()) -> Outcome:
+        x, grid = self._checked(variables), self.grid
         if not self._started and not np.array_equal(x, self.start):
-            self.outcome(self.start, gradient=False)  # which sets the goals' scales
-        nodes, of_nodes, histories = self.grid.smoothed(x).ravel(), 0.0, []
-        for case, to_points in zip(self.cases, self._to_points):
+            self.outcome(self.start)  # which sets the goals' scales
+        nodes, histories = grid.smoothed(x).ravel(), []
+        of_nodes = np.zeros((len(sums), len(nodes)))
+        for number, (case, to_points) in enumerate(zip(self.cases, self._to_points)):
             values, slopes = stepped(to_points @ nodes, self.brief.levels, self.sharpness)
+            own = [[term for goal, term in each.items() if goal.case == number] for each in sums]
             try:
-                rows, of_values = case.evaluate(values, gradient)
+                rows, gradients = case.evaluate(values, own, self.on_step)
             except SolveError as error:
                 raise type(error)(f"{case.case.file}: {error}") from None
             histories.append(rows)
-            of_nodes += (slopes * (0 if of_values is None else of_values)) @ to_points
+            for total, of_values in zip(of_nodes, gradients):
+                total += (slopes * of_values) @ to_points
         self._started = True
-        value = sum(goal.weight * goal.term(histories[goal.case])[0] for goal in self.goals)
-        return Outcome(x, float(value), self.grid.pulled(self.grid.summed(of_nodes)), histories)
+        totals = [sum(term(histories[g.case])[0] for g, term in each.items()) for each in sums]
+        by_variables = [grid.pulled(grid.summed(each)) for each in of_nodes]
+        return Outcome(x, np.array(totals, dtype=float), np.array(by_variables), histories)
 
     def renew_steps(self) -> None:
         """Have the next evaluation choose its time steps afresh."""
         for case in self.cases:
             case.plan = []
+
+    def notes(self) -> list[str]:
+        """Sentences on what to know before the search."""
+        first, smoothing = self.cases[0], self.brief.smoothing
+        volume, points = self.comm.allreduce(np.array([first.volumes.sum(), len(first.volumes)]))
+        if (spacing := np.cbrt(volume / points)) < smoothing:
+            return first.part.notes
+        return [
+            *first.part.notes,
+            f"the mesh sees the composition only every {spacing:.2g} mm, so it cannot judge "
+            f"features of {smoothing:g} mm. Refine it, or give a longer `smoothing`",
+        ]
 
     def _checked(self, variables: ArrayLike) -> Array:
         x, (low, high) = np.array(variables, dtype=float), self.range
@@ -98,12 +123,16 @@ class Problem:
         brief, (low, high), grid = self.brief, self.range, self.grid
         values = self.cases[0].start
         (least,), (most,) = bounds(self.comm, values[:, None])
-        if not brief.levels and not low - 1e-9 * abs(low) <= least <= most <= high + 1e-9 * abs(high):
+        if not brief.levels and not low - 1e-9 * abs(low) <= least <= most <= high + 1e-9 * abs(
+            high
+        ):
             raise brief.section.error(
                 f"the start, from {least:g} to {most:g}, does not lie within it", "range"
             )
         volumes, to_points = self.cases[0].volumes, self._to_points[0]
-        total, weight = (grid.summed(w @ to_points)[grid.active] for w in (volumes * (values - least), volumes))
+        total, weight = (
+            grid.summed(w @ to_points)[grid.active] for w in (volumes * (values - least), volumes)
+        )
         start = least + np.divide(total, weight, out=np.zeros_like(total), where=weight > 0)
         return start.clip(low, high)
 

@@ -1,1 +1,126 @@
-def run_design(): ...
+"""A design, from its case file to its report."""
+
+import sys
+import time
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ..arrays import Array
+from ..case.run import read_case
+from ..errors import InputError, SolveError
+from ..files import PathLike
+from ..parallel import on_root
+from ..results.csv_table import write_table
+from ..results.folder import Folder
+from ..results.nodes import Nodes, descriptors
+from ..results.progress import duration, say
+from ..results.stopping import Stopped, stop_request
+from .problem import Outcome, Problem
+from .report import Findings, summary, write_report
+from .search import Journey, Search
+from .store import Store
+
+
+def run_design(
+    path: PathLike,
+    directory: PathLike | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> dict[str, Array]:
+    """Design a case's grading, and return the history of the case that is left. Collective."""
+    store = Store(Path("results", Path(path).stem) if directory is None else directory)
+    on_root(comm, lambda: store.resumes(resume, overwrite))
+    with stop_request() as stop:
+        problem = Problem(path, comm)
+        if store.case.resolve() in [file.resolve() for file in problem.brief.cases]:
+            raise InputError(f"{store.case}: it would be overwritten, so name another folder")
+
+        def stop_if_asked() -> None:
+            if comm.allreduce(stop.made_at is not None):
+                raise Stopped(
+                    f"stopped. Continue with --resume; the best so far is in {store.path}"
+                )
+
+        say(comm, f"{Path(path).name}: {len(problem.start):,} design variables")
+        for note in problem.notes():
+            say(comm, f"umat: note: {note}", sys.stderr)
+        problem.on_step = stop_if_asked
+        start = problem.outcome(problem.start)
+        with Folder(store.path).locked(comm):
+            journey = _begin(problem, store, start, resume, overwrite)
+            _search(problem, store, journey)
+            return _finish(problem, store, journey, start)
+
+
+def _begin(
+    problem: Problem, store: Store, start: Outcome, resume: bool, overwrite: bool
+) -> Journey:
+    figures = [goal.figure(start.histories[goal.case]) for goal in problem.goals]
+
+    def begin() -> Journey:
+        if store.resumes(resume, overwrite):
+            return store.load(problem, figures)
+        return Journey(problem.start)
+
+    journey = on_root(problem.comm, begin)
+    if journey.log:
+        say(problem.comm, f"Resuming after trial {len(journey.log)}")
+    return journey
+
+
+def _search(problem: Problem, store: Store, journey: Journey) -> None:
+    comm, began, before = problem.comm, time.monotonic(), len(journey.log)
+
+    def after_trial(outcome: Outcome | SolveError, is_best: bool) -> None:
+        def keep() -> None:
+            store.save(problem, journey)
+            if is_best:
+                store.leave(problem, journey.best)
+
+        done, most = len(journey.log), problem.brief.iterations
+        if isinstance(outcome, SolveError) and done == 1:
+            return
+        on_root(comm, keep)
+        if isinstance(outcome, SolveError):
+            say(comm, f"{done:4}  fails, so the next trial is more cautious: {outcome}")
+        else:
+            left = duration((time.monotonic() - began) / (done - before) * (most - done))
+            figures = "  ".join(f"{figure:10.4g}" for figure in journey.log[-1][1:])
+            say(comm, f"{done:4}  {figures}  {'best' if is_best else '    '}  at most {left} to go")
+        problem.on_step()
+
+    for number, goal in enumerate(problem.goals, 1):
+        say(comm, f"Goal {number}: {goal}")
+    Search(problem, journey, after_trial).run()
+    on_root(comm, lambda: (store.save(problem, journey), store.leave(problem, journey.best)))
+
+
+def _finish(problem: Problem, store: Store, journey: Journey, start: Outcome) -> dict[str, Array]:
+    comm, histories, warnings = problem.comm, [], []
+    say(comm, f"Running {store.case} afresh")
+    for number, (case, file) in enumerate(zip(problem.cases, store.case_files(problem))):
+        rows, simulation = case.judge(read_case(file, comm), problem.on_step)
+        histories.append(rows)
+        warnings += simulation.warnings()
+        if not number:
+            fields, columns = simulation.fields(), list(simulation.report())
+            surface = Nodes(simulation.u.function_space).surface(fields)
+            layer = 7 + descriptors(fields).index(problem.brief.descriptor)
+    history = {name: histories[0][name] for name in columns}
+    shown = surface[..., [0, 1, 2, 3, 4, 5, layer]] if comm.rank == 0 else surface
+    findings = Findings(problem, journey, start.histories, histories, shown, warnings)
+
+    def write() -> None:
+        write_table(store.history, columns, np.transpose(list(history.values())))
+        names = ["trial", "value", *map(str, problem.goals)]
+        write_table(store.log, names, ([n, *row] for n, row in enumerate(journey.log, 1)))
+        write_report(findings, store)
+
+    on_root(comm, write)
+    say(comm, f"\n{summary(findings)}\nThe case is {store.case}, and the report {store.report}")
+    return history

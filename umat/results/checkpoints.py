@@ -86,7 +86,7 @@ class Checkpoints:
     def load(self) -> tuple[Snapshot, Results]:
         """The last checkpoint, if it is of the same run."""
         with together(self._comm):
-            with _opened(self._folder.checkpoint) as archive:
+            with opened(self._folder.checkpoint) as archive:
                 index = json.loads(archive["index"].tobytes())
                 Section(index, self._folder.checkpoint).version(FORMAT)
                 rows = list(archive["rows"])
@@ -140,7 +140,7 @@ class Checkpoints:
         wanted = self._cells[order]
         found = np.zeros(len(wanted), dtype=bool)
         for name in pieces:
-            with _opened(self._folder.pieces / Path(name).name) as archive:
+            with opened(self._folder.pieces / Path(name).name) as archive:
                 cells = archive["original_cell"]
                 if (mine := np.isin(cells, wanted)).any():
                     local = order[np.searchsorted(wanted, cells[mine])]
@@ -158,7 +158,7 @@ def _write(path: Path, arrays: Mapping[str, Any]) -> None:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             yield archive

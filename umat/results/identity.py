@@ -53,7 +53,7 @@ def identify(simulation: Simulation, inputs: Mapping[str, Any]) -> Identity:
     # A place is rounded at the scale of the part, even if it is the origin.
     reach = nodes.comm.allreduce(abs(nodes.X).max(initial=0), MPI.MAX)
     outline = _outline(simulation, nodes, reach)
-    outline |= {name: _digest(value) for name, value in {**_definition(model), **inputs}.items()}
+    outline |= {name: digest(value) for name, value in {**_definition(model), **inputs}.items()}
     details = _discretisation(model) | _materials(model, reach) | _conditions(model, reach)
     return Identity(outline, details)
 
@@ -82,10 +82,10 @@ def _outline(simulation: Simulation, nodes: Nodes, reach: float) -> Marks:
 
 def _discretisation(model: Model) -> Marks:
     return {
-        "the quadrature `degree`": _digest(model.points.rule.degree),
-        "the option `stabilise`": _digest(model.stabilise),
-        "the option `buckling`": _digest(model.buckling),
-        "the bulk modulus": _digest([k and float(k) for k in model.element.bulk_moduli]),
+        "the quadrature `degree`": digest(model.points.rule.degree),
+        "the option `stabilise`": digest(model.stabilise),
+        "the option `buckling`": digest(model.buckling),
+        "the bulk modulus": digest([k and float(k) for k in model.element.bulk_moduli]),
     }
 
 
@@ -140,7 +140,7 @@ def _conditions(model: Model, reach: float) -> Marks:
         places, weights = load.footprint()
         *sums, _ = _total(comm, _waves(places, reach) * weights[:, None])
         marks[f"where load {number} acts"] = [*sums, comm.allreduce(float(weights.sum()))]
-        marks[f"the axes of load {number}"] = _digest(load.axes)
+        marks[f"the axes of load {number}"] = digest(load.axes)
     return marks
 
 
@@ -182,7 +182,7 @@ def _total(comm: MPI.Comm, values: Array, scale: float = 0.0) -> list[float]:
     return comm.allreduce(sums).tolist()
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, default=_plain, sort_keys=True).encode()).hexdigest()
 
 

@@ -33,7 +33,7 @@ STYLE = {
     "ytick.labelcolor": INK,
 }
 _UNITS = {"force": " (N)", "u": " (mm)", **dict.fromkeys(["moment", "energy", "work"], " (N mm)")}
-_RESINS = LinearSegmentedColormap.from_list("resins", ["#f6f1e4", "#7fc6c4", "#1f6fb2"])
+RESINS = LinearSegmentedColormap.from_list("resins", ["#f6f1e4", "#7fc6c4", "#1f6fb2"])
 STRESS_COLOURS = LinearSegmentedColormap.from_list(
     "stress", colormaps["magma"](np.linspace(0.22, 0.9))
 )
@@ -51,9 +51,9 @@ def draw(path: Path, results: Results, descriptors: list[str], plot: str, stress
         moment = history["time"][results.pictured]
         strained = figure.add_subplot(grid[:, 1], title=f"Deformed, at {moment:g} s")
         before, after = surface[..., :3] @ VIEW, (surface[..., :3] + surface[..., 3:6]) @ VIEW
-        frame = _frame(np.concatenate([before, after]).reshape(-1, 3))
-        _view(rest, before, frame, _RESINS, *_composition(surface, descriptors))
-        _view(
+        frame = frame_of(np.concatenate([before, after]).reshape(-1, 3))
+        view(rest, before, frame, RESINS, *_composition(surface, descriptors))
+        view(
             strained,
             after,
             frame,
@@ -68,13 +68,13 @@ def draw(path: Path, results: Results, descriptors: list[str], plot: str, stress
             figure.savefig(scratch, dpi=130)
 
 
-def _frame(seen: Array) -> Array:
+def frame_of(seen: Array) -> Array:
     """The limits of both views, across and upward."""
     margin = 0.02 * np.ptp(seen[:, :2], axis=0).max()
     return np.column_stack([seen.min(axis=0) - margin, seen.max(axis=0) + margin])[:2]
 
 
-def _view(
+def view(
     axes: Axes, seen: Array, frame: Array, colours: Colormap, values: Array, label: str
 ) -> None:
     least, most = _limits(values)
@@ -114,15 +114,19 @@ def _plotted(history: dict[str, Array], plot: str) -> str:
     return [name for name, size in sizes.items() if size >= 0.999 * max(sizes.values())][-1]
 
 
+def with_unit(column: str, units: dict[str, str] = _UNITS) -> str:
+    quantity = column.rpartition(".")[2]
+    return column + next((unit for kind, unit in units.items() if kind in quantity), "")
+
+
 def _curve(
     axes: Axes, history: dict[str, Array], name: str, pictured: int, units: dict[str, str]
 ) -> None:
-    unit = next((unit for kind, unit in units.items() if kind in name.rpartition(".")[2]), "")
     time, values = history["time"], history[name]
     axes.fill_between(time, values, color=BLUE, alpha=0.08, linewidth=0)
     axes.plot(time, values, color=BLUE, linewidth=2)
     axes.plot(time[pictured], values[pictured], "o", color=ORANGE, markeredgecolor="white", ms=9)
-    axes.set_ylabel(name + unit)
+    axes.set_ylabel(with_unit(name, units))
     axes.tick_params(labelbottom=False)
     axes.grid(True)
 

@@ -17,7 +17,7 @@ class Progress:
 
     @property
     def elapsed(self) -> str:
-        return _duration(time.monotonic() - self._began)
+        return duration(time.monotonic() - self._began)
 
     def update(self, reached: float, steps: int) -> None:
         """A line every 2 s at first, and less often as the run grows long."""
@@ -28,7 +28,7 @@ class Progress:
             line = f"{reached / self._end:5.0%}  time {reached:.4g} of {self._end:g}, step {steps}"
             if reached - start > 0.03 * (self._end - start):
                 left = (now - clock) * (self._end - reached) / (reached - start)
-                line += f", about {_duration(left)} to go"
+                line += f", about {duration(left)} to go"
             say(self._comm, line)
 
 
@@ -39,7 +39,7 @@ def say(comm: MPI.Comm, text: str, stream: TextIO | None = None) -> None:
             print(text, file=stream or sys.stdout, flush=True)
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

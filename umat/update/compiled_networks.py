@@ -63,7 +63,7 @@ def _evaluate(network: Learned, Z: Composition, *x: Number) -> Number:
     return repeat_while(
         lambda at: at.steps < ode.steps,
         lambda at: _Euler(at.steps + 1, ode.step(Z, y, at.growth)),
-        _Euler(0.0, constant(1.0, like=y)),
+        _Euler(0.0, constant(1.0, like=y + sum(Z.values()))),
     ).growth
 
 

@@ -8,6 +8,7 @@ The weight of a quantity is the goal's derivative by it. Given those of the new 
 3. With x held, pass all the weights on to the old state and to the composition.
 """
 
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -29,6 +30,7 @@ from .tape import Frame, Tape
 
 # Of the weight of x, after the solve. A tool's force is a small difference times a stiff penalty.
 REDUCTION, WITH_CONTACT = 1e-6, 1e-9
+RECENT = 4  # solutions from which the next is guessed
 UNSOLVED = 100  # times that reduction: a solve that is left so far from it has failed
 
 
@@ -53,6 +55,7 @@ class Sweep:
         self._of_next_x, self._of_next_internal = np.zeros((2, model.unknowns.size))
         self._of_descriptor, self._of_penalty = np.zeros((2, points.size))
         self._of_modulus = np.zeros(points.rule.shape[0])
+        self._recent: deque[Array] = deque(maxlen=RECENT)
         self._nodal = dolfinx.fem.Function(model.element.V).x
 
     def gradient(self, tape: Tape, seeds: Mapping[int, Seed]) -> Array:
@@ -148,12 +151,25 @@ class Sweep:
     def _solved(self, right: Array) -> Array:
         equations, norm = self._equations, self._model.unknowns.norm
         reduction = REDUCTION if all(load.smooth for load in equations.loads) else WITH_CONTACT
+        goal, solution = reduction * norm(right), self._guess(right)
+        if (size := norm(left := right - self._product(solution))) > goal:
 
-        def solve(linear: LinearSolver) -> Array:
-            return equations.free(linear.solve(right, reduction, transposed=True))
+            def solve(linear: LinearSolver) -> Array:
+                return equations.free(linear.solve(left, goal / size, transposed=True))
 
-        solution = self._newton.with_solver(solve) if norm(right) else right
-        left = equations.free(equations.transposed_action(solution)) - right
-        if not norm(left) <= UNSOLVED * reduction * norm(right):
-            raise SolveError("a linear solve for the gradient did not converge")
+            solution = solution + self._newton.with_solver(solve)
+            if not norm(right - self._product(solution)) <= UNSOLVED * goal:
+                raise SolveError("a linear solve for the gradient did not converge")
+        self._recent.append(solution)
         return solution
+
+    def _guess(self, right: Array) -> Array:
+        """The best combination of the latest solutions."""
+        if not self._recent:
+            return 0 * right
+        products = np.array([self._product(each) for each in self._recent])
+        gram, along = (self._equations.comm.allreduce(products @ b) for b in (products.T, right))
+        return np.linalg.lstsq(gram, along, rcond=1e-13)[0] @ np.array(self._recent)
+
+    def _product(self, weights: Array) -> Array:
+        return self._equations.free(self._equations.transposed_action(weights))

@@ -1,0 +1,94 @@
+"""The folder of a design: its best case so far, and the checkpoint of its search."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..case.copying import regraded, write_case
+from ..case.solving import report_times
+from ..errors import InputError
+from ..files import PathLike, atomic
+from ..results.checkpoints import opened
+from ..results.identity import digest
+from ..schema import Section
+from .problem import Problem
+from .search import Journey
+
+FORMAT = 1
+SAME_START = 0.01  # the start's figures may differ by so much, as another release's might
+GRADING = "grading.npy"
+
+
+class Store:
+    """Its methods are for rank 0."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        self.checkpoint, self.case = self.path / "design.npz", self.path / "case.toml"
+        self.report, self.picture = self.path / "report.html", self.path / "picture.png"
+        self.history, self.log = self.path / "history.csv", self.path / "convergence.csv"
+        self._results = [self.report, self.picture, self.history, self.log]
+
+    def resumes(self, resume: bool, overwrite: bool) -> bool:
+        """Whether there is a design to go on with. Anything else in the way is refused."""
+        if not self.checkpoint.exists():
+            for file in filter(Path.exists, [self.case, self.path / GRADING, *self._results]):
+                raise InputError(f"{file}: no design wrote this, so name another folder")
+        elif not (resume or overwrite):
+            raise InputError(
+                f"{self.path}: holds a design already. Continue it with --resume, replace it with "
+                "--overwrite, or name another folder"
+            )
+        return resume and self.checkpoint.exists()
+
+    def case_files(self, problem: Problem) -> list[Path]:
+        others = enumerate(problem.brief.cases[1:], 2)
+        return [self.case, *(self.path / f"case-{n}-{file.name}" for n, file in others)]
+
+    def leave(self, problem: Problem, variables: Array) -> None:
+        """Write the grading, and each case with it. An older report would not be true of it."""
+        brief = problem.brief
+        for file in self._results:
+            file.unlink(missing_ok=True)
+        values, placing = problem.grid.voxels(variables, brief.levels)
+        with atomic(self.path / GRADING) as scratch:
+            np.save(scratch, values)
+        for each, file in zip(problem.cases, self.case_files(problem)):
+            grading = {"voxels": GRADING, **placing}
+            entries = regraded(each.case, brief.descriptor, grading, brief.kept)
+            if len(each.times) > len(report_times(each.case.section("time"))):
+                entries["time"].pop("report_every", None)
+                entries["time"]["report_at"] = each.times.tolist()
+            write_case(file, entries, "A case with the grading that `umat design` found.")
+
+    def save(self, problem: Problem, journey: Journey) -> None:
+        state = asdict(journey)
+        best = state.pop("best")
+        index = {"format": FORMAT, "identity": _identity(problem), "journey": state}
+        with atomic(self.checkpoint) as scratch:
+            np.savez(scratch, index=np.frombuffer(json.dumps(index).encode(), np.uint8), best=best)
+
+    def load(self, problem: Problem, start: list[float]) -> Journey:
+        """`start` has each goal's figure for the start, which shows a change in any other file."""
+        with opened(self.checkpoint) as archive:
+            index = json.loads(archive["index"].tobytes())
+            Section(index, self.checkpoint).version(FORMAT)
+            journey = Journey(archive["best"], **index["journey"])
+            then = journey.log[0][1:]
+        if index["identity"] != _identity(problem) or not np.allclose(
+            start, then, SAME_START, 1e-6
+        ):
+            raise InputError(
+                f"{self.path}: cannot be resumed, since the case has changed in more than its "
+                "`iterations`. Undo that, or start again with --overwrite"
+            )
+        return journey
+
+
+def _identity(problem: Problem) -> str:
+    cases = [dict(each.case.entries, output=None) for each in problem.cases]
+    cases[0]["design"] = dict(cases[0]["design"], iterations=None)
+    return digest([cases, len(problem.start)])
