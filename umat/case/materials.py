@@ -1,5 +1,6 @@
 """The materials of a case, and their compositions."""
 
+from functools import wraps
 from pathlib import PurePath
 from typing import Any
 
@@ -11,7 +12,7 @@ import ufl
 from ..arrays import Indices
 from ..errors import InputError, unknown
 from ..fem import Region
-from ..materials.material import Material
+from ..materials.material import Material, Range
 from ..materials.storage import load_material
 from ..parallel import together
 from ..parts import Formula, Part, Slices, Voxels
@@ -52,7 +53,10 @@ def _region(case: Section, own: Section, part: Part, cells: Indices) -> Region:
     shared, given = (section.section("composition", optional=True) for section in (case, own))
     tables = {name: shared for name in shared if name in material.descriptors}
     tables |= dict.fromkeys(given if own is not case or "region" not in case else (), given)
-    composition = {name: _grading(table, name, part, cells) for name, table in tables.items()}
+    composition = {
+        name: _grading(table, name, part, cells, material.descriptors.get(name))
+        for name, table in tables.items()
+    }
     with given.blamed():
         composition = material.named(composition)
     stiffness = (own if "bulk_modulus" in own else case).number("bulk_modulus", None, positive=True)
@@ -68,9 +72,10 @@ def read_material(section: Section) -> Material:
     return load_material(section.path("material") if is_material_file(name) else name)
 
 
-def _grading(table: Section, name: str, part: Part, cells: Indices) -> Any:
+def _grading(table: Section, name: str, part: Part, cells: Indices, valid: Range | None) -> Any:
     if not isinstance(table.entries[name], str | dict):
         return table.number(name)
+    limits = None
     with table.blamed(name):
         if isinstance(table.entries[name], str):
             function: Any = Formula(table.text(name))
@@ -80,11 +85,13 @@ def _grading(table: Section, name: str, part: Part, cells: Indices) -> Any:
             mesh = part.mesh
             with together(mesh.comm):
                 function = _design(section)
+                limits = valid if section.flag("clip", False) else None
                 function.check_covers(mesh.geometry.x[np.unique(mesh.geometry.dofmaps[0][cells])].T)
 
+    @wraps(function, updated=())
     def blamed(x: np.ndarray) -> np.ndarray:
         with table.blamed(name):
-            return function(x)
+            return function(x).clip(*limits) if limits else function(x)
 
     return blamed
 
@@ -103,7 +110,7 @@ def _field(part: Part, name: str, cells: Indices) -> Any:
 
 
 def _design(section: Section) -> Voxels | Slices:
-    placing = ("voxel", "origin", "average")
+    placing = ("voxel", "origin", "average", "clip")
     section.allow("field", "voxels", "slices", "resins", "empty", *placing)
     if "voxels" not in section and "slices" not in section:
         raise section.error("give one of `field`, `voxels` and `slices`")
@@ -115,5 +122,7 @@ def _design(section: Section) -> Voxels | Slices:
         return Voxels(section.path("voxels"), voxel, origin, section.number("average", 0.0))
     colours = section.section("resins")
     resins = {colour: colours.number(colour) for colour in colours}
-    average, empty = section.number("average"), section.text("empty", None)
+    average, listed = section.number("average"), section.entries.get("empty", [])
+    names = listed if isinstance(listed, list) else [listed]
+    empty = [Section({"empty": name}, section.file, section.place).text("empty") for name in names]
     return Slices(section.path("slices"), voxel, resins, average, origin, empty)

@@ -16,6 +16,7 @@ from .inspect import inspect_case, is_case
 from .point import point
 from .run import run
 from .show import show
+from .slices import slices
 from .verify import verify
 
 # Each launcher tells a process its rank in one of these, so MPI need not be loaded to know it.
@@ -53,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="umat", description="Calibrate viscoelastic digital materials, and simulate parts."
     )
     parser.add_argument("--version", action="version", version=version("dolfinx-umat"))
-    commands = {command.__name__: command for command in (point, run, show, verify)}
+    commands = {command.__name__: command for command in (point, run, show, slices, verify)}
     commands |= {entry.name: entry.load() for entry in entry_points(group="umat.commands")}
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, command in sorted(commands.items()):

@@ -26,7 +26,7 @@ class Slices(Design):
     The files are layers from the bottom up, in the order of the numbers in their names, each seen
     from above: x runs to the right and y upward. `resins` gives each colour's value, and a point
     takes their mean over a cube of side `average`, which turns dithering into a resin fraction.
-    Transparent pixels, and those of the colour `empty`, hold no resin and do not count.
+    Transparent pixels, and those of the colour or colours `empty`, do not count.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class Slices(Design):
         resins: Mapping[str, float],
         average: float,
         origin: Sequence[float] = (0, 0, 0),
-        empty: str | None = None,
+        empty: str | Sequence[str] | None = None,
     ) -> None:
         self.files = _stack(Path(files))
         with _opened(self.files[0]) as image:
@@ -51,8 +51,9 @@ class Slices(Design):
         super().__init__(str(files), (*size, len(self.files)), voxel, origin, average)
         if not resins or not np.isfinite(list(resins.values())).all():
             raise InputError(f"{files}: `resins` must give a finite value for each colour")
-        entries = [*resins.items(), *([(empty, np.nan)] if empty else [])]
-        self._values = {_colour(name): value for name, value in entries}
+        empties = [empty] if isinstance(empty, str) else empty or []
+        entries = [*resins.items(), *((name, np.nan) for name in empties if name)]
+        self._values = {read_colour(name): value for name, value in entries}
         if len(self._values) < len(entries):
             raise InputError(f"{files}: two of the colours are the same")
 
@@ -78,7 +79,7 @@ class Slices(Design):
         return values
 
 
-def _colour(name: str) -> tuple[int, ...]:
+def read_colour(name: str) -> tuple[int, ...]:
     try:
         colour = ImageColor.getrgb(name.strip())
     except ValueError:

@@ -1,7 +1,9 @@
 """Compositions given on a grid of voxels, and averaged over a stated length."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -62,6 +64,44 @@ class Design(ABC):
                 f"({', '.join(f'{coordinate:.6g}' for coordinate in x[:, missed][:, 0])})"
             )
         return values
+
+    def planes(self, x: Array, y: Array) -> Callable[[float], Array]:
+        """A function of z for the means at all of `x` by `y`, indexed [y, x], and NaN if empty.
+
+        It is far quicker than a call with those points, if z changes little from call to call.
+        """
+        along_x, along_y = self._overlaps(0, x), self._overlaps(1, y)
+        sums, counted = np.zeros((2, *self._shape[:2])), np.zeros(self._shape[2])
+
+        @lru_cache(maxsize=4)  # the two layers at either end of the cube
+        def layer(k: int) -> Array:
+            values = self._layer(k, (slice(None), slice(None)))
+            present = ~np.isnan(values)
+            return np.stack([np.where(present, values, 0), present])
+
+        def plane(z: float) -> Array:
+            change = self._overlaps(2, np.array([z])).toarray()[0] - counted
+            for k in np.flatnonzero(abs(change) > 1e-12):
+                sums[...] += change[k] * layer(k)
+                counted[k] += change[k]
+            total, filled = (along_y @ (along_x @ each).T for each in sums)
+            return total / np.where(filled > 1e-3, filled, np.nan)
+
+        return plane
+
+    def _overlaps(self, axis: int, along: Array) -> Any:
+        """A sparse matrix of how much of each voxel lies within `average` around each place."""
+        from scipy.sparse import csr_array
+
+        count, width = self._shape[axis], self._average / self._voxel[axis]
+        at = np.clip((along - self._origin[axis]) / self._voxel[axis], 0, count * (1 - 1e-12))
+        if width < 1:
+            at, width = np.floor(at) + 0.5, 1
+        low, high = np.clip([at - width / 2, at + width / 2], 0, count)[..., None]
+        voxels = low.astype(int) + np.arange(min(int(width) + 2, count))
+        lengths = np.minimum(high, voxels + 1) - np.maximum(low, voxels)
+        within = np.nonzero(lengths > 0)
+        return csr_array((lengths[within], (within[0], voxels[within])), (len(at), count))
 
     def check_covers(self, x: Array) -> None:
         """Refuse points that are more than half a voxel outside the design."""

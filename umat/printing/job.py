@@ -1,0 +1,136 @@
+"""A case, from its file to a folder of slices."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+from tqdm import tqdm
+
+from ..arrays import Array
+from ..case.copying import regraded, write_case
+from ..case.run import read_case
+from ..errors import InputError
+from ..files import atomic
+from ..results.progress import say
+from ..schema import Section
+from .dither import Dither
+from .folder import CASE, HEADING, PREVIEW, SLICES, replaced_files, slice_name, staged
+from .grid import by
+from .layers import Layers
+from .picture import Cuts
+from .resins import DEFAULT_RESINS, Palette
+
+FEWEST_SLICES = 30  # that GrabCAD Voxel Print takes
+# The simulated print averages over a cube of this side in mm, or of this many voxels if larger.
+_AVERAGE, _FEWEST_AVERAGED = 0.5, 200
+# A larger error in the printed volume is worth a note.
+_VOLUME_TOLERANCE = 0.03
+
+
+def write_slices(
+    path: Path,
+    folder: Path,
+    voxel: Sequence[float],
+    *,
+    descriptor: str | None = None,
+    resins: Sequence[str] = (),
+    fills: Sequence[str] = (),
+    overwrite: bool = False,
+) -> None:
+    """Do what `umat slices` does, on this rank alone."""
+    if not all(0 < size < np.inf for size in voxel):
+        raise InputError(
+            f"--voxel: expected three positive sizes in mm, found {by(np.array(voxel))}"
+        )
+    palette, case = Palette(resins or DEFAULT_RESINS), read_case(path, MPI.COMM_SELF)
+    replaced_files(folder, overwrite, [path])  # so that a refusal does not wait for the meshing
+    layers = Layers(case, voxel, descriptor, palette, fills)
+    grid, entries = layers.grid, _as_printed(case, layers, palette)
+    _say(f"{path.name}: {grid.layers:,} slices of {grid.columns:,} by {grid.rows:,} pixels")
+    for note in _notes(case, layers, palette):
+        _say(f"umat: note: {note}", sys.stderr)
+    with staged(folder, overwrite, [path, *layers.sources]) as stage:
+        volumes = _write_stack(stage, layers, palette)[1:] * grid.voxel.prod()
+        if not volumes.any():
+            raise case.error("the part is thinner than a voxel, so every slice would be empty")
+        write_case(stage / CASE, entries, HEADING)
+    for colour, volume in zip(palette.colours, volumes):
+        if volume:
+            mixed = colour in palette.resins and layers.descriptor
+            role = (
+                f", the resin with {layers.descriptor} = {palette.resins[colour]:g}"
+                if mixed
+                else ""
+            )
+            _say(f"  {colour}{role}: {volume:.5g} mm³, {volume / volumes.sum():.1%}")
+    excess = volumes.sum() / layers.survey.volumes[layers.cells].sum() - 1
+    if abs(excess) > _VOLUME_TOLERANCE:
+        _say(f"umat: note: the voxels' volume differs from the mesh's by {excess:+.0%}", sys.stderr)
+    _say(f"Wrote the slices, {PREVIEW} and {CASE} to {folder}")
+
+
+def _write_stack(stage: Path, layers: Layers, palette: Palette) -> Array:
+    """Write the slices and their preview, and count the voxels of each code."""
+    grid, counts = layers.grid, np.zeros(len(palette.colours) + 1)
+    dither, cuts = Dither(grid.rows, grid.columns), Cuts(layers, palette)
+    total = max(grid.layers, FEWEST_SLICES)
+
+    def save(number: int, codes: NDArray[np.uint8]) -> None:
+        with atomic(stage / slice_name(number, total)) as scratch:
+            # Higher levels take several times as long on a dither.
+            image = Image.fromarray(palette.rgba(codes[::-1]))
+            image.save(scratch, compress_level=2, dpi=tuple(25.4 / grid.voxel[:2]))
+
+    pause = 0.2 if sys.stderr.isatty() else 10  # a job's log gets few lines
+    with tqdm(layers, "slicing", grid.layers, unit=" slices", mininterval=pause) as progress:
+        for number, levels in enumerate(progress):
+            codes = levels.astype(np.uint8)
+            codes += dither(levels - codes)
+            save(number, codes)
+            cuts.add(number, levels, codes)
+            counts += [np.count_nonzero(codes == code) for code in range(len(counts))]
+    for number in range(grid.layers, total):
+        save(number, np.zeros_like(codes))
+    cuts.draw(stage / PREVIEW)
+    return counts
+
+
+def _as_printed(case: Section, layers: Layers, palette: Palette) -> dict[str, Any]:
+    """The entries of the case that reads its composition from the slices."""
+    voxel = layers.grid.voxel
+    grading = {
+        "slices": SLICES,
+        "voxel": voxel.tolist(),
+        "origin": layers.grid.origin.tolist(),
+        "average": max(_AVERAGE, round(float(np.cbrt(_FEWEST_AVERAGED * voxel.prod())), 2)),
+        "resins": palette.resins,
+    }
+    if others := palette.colours[len(palette.resins) :]:
+        grading["empty"] = others
+    if not case.flag("extrapolate", False):
+        grading["clip"] = True
+    entries = regraded(case, layers.descriptor, grading)
+    entries["composition"].pop("", None)  # no material has a descriptor
+    return entries
+
+
+def _notes(case: Section, layers: Layers, palette: Palette) -> list[str]:
+    notes = list(layers.part.notes)
+    for name, code in layers.fills.items():
+        fate = f"filled with {palette.colours[code - 1]}" if code else "left empty"
+        notes.append(f"the region '{name}' has no {layers.descriptor or 'mixture'}, and is {fate}")
+    if any(boundary.flag("symmetry", False) for boundary in case.sections("boundary")):
+        notes.append("the case has a plane of symmetry, and only the modelled side is printed")
+    if (missing := FEWEST_SLICES - layers.grid.layers) > 0:
+        notes.append(f"{missing} empty slices are added on top, as a printer needs {FEWEST_SLICES}")
+    return notes
+
+
+def _say(text: str, stream: Any = None) -> None:
+    say(MPI.COMM_SELF, text, stream)
