@@ -12,7 +12,7 @@ import ufl
 from ..arrays import Indices
 from ..errors import InputError, unknown
 from ..fem import Region
-from ..materials.material import Material, Range
+from ..materials.material import Material
 from ..materials.storage import load_material
 from ..parallel import together
 from ..parts import Formula, Part, Slices, Voxels
@@ -53,10 +53,7 @@ def _region(case: Section, own: Section, part: Part, cells: Indices) -> Region:
     shared, given = (section.section("composition", optional=True) for section in (case, own))
     tables = {name: shared for name in shared if name in material.descriptors}
     tables |= dict.fromkeys(given if own is not case or "region" not in case else (), given)
-    composition = {
-        name: _grading(table, name, part, cells, material.descriptors.get(name))
-        for name, table in tables.items()
-    }
+    composition = {name: _grading(table, name, part, cells) for name, table in tables.items()}
     with given.blamed():
         composition = material.named(composition)
     stiffness = (own if "bulk_modulus" in own else case).number("bulk_modulus", None, positive=True)
@@ -72,10 +69,10 @@ def read_material(section: Section) -> Material:
     return load_material(section.path("material") if is_material_file(name) else name)
 
 
-def _grading(table: Section, name: str, part: Part, cells: Indices, valid: Range | None) -> Any:
+def _grading(table: Section, name: str, part: Part, cells: Indices) -> Any:
     if not isinstance(table.entries[name], str | dict):
         return table.number(name)
-    limits = None
+    limits = [-np.inf, np.inf]
     with table.blamed(name):
         if isinstance(table.entries[name], str):
             function: Any = Formula(table.text(name))
@@ -84,14 +81,15 @@ def _grading(table: Section, name: str, part: Part, cells: Indices, valid: Range
         else:
             mesh = part.mesh
             with together(mesh.comm):
-                function = _design(section)
-                limits = valid if section.flag("clip", False) else None
+                function, limits = _design(section), section.numbers("limits", limits, length=2)
+                if limits[0] > limits[1]:
+                    raise section.error("expected [lowest, highest]", "limits")
                 function.check_covers(mesh.geometry.x[np.unique(mesh.geometry.dofmaps[0][cells])].T)
 
     @wraps(function, updated=())
     def blamed(x: np.ndarray) -> np.ndarray:
         with table.blamed(name):
-            return function(x).clip(*limits) if limits else function(x)
+            return function(x).clip(*limits)
 
     return blamed
 
@@ -110,7 +108,7 @@ def _field(part: Part, name: str, cells: Indices) -> Any:
 
 
 def _design(section: Section) -> Voxels | Slices:
-    placing = ("voxel", "origin", "average", "clip")
+    placing = ("voxel", "origin", "average", "limits")
     section.allow("field", "voxels", "slices", "resins", "empty", *placing)
     if "voxels" not in section and "slices" not in section:
         raise section.error("give one of `field`, `voxels` and `slices`")

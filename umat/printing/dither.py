@@ -6,7 +6,10 @@ bottom face, however tall it is. Each voxel is chosen to make the debts around i
 keeps both sums to a few voxels. That is a greedy descent on debt . (weights * debt).
 """
 
+from functools import partial
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array, Flags
 from ..jit.compiler import Kernel
@@ -15,10 +18,12 @@ from ..jit.trace import WIDTH
 
 # How much a neighbour's debt counts, along a row or a column. Flatter weights let the error of a
 # cube grow, and steeper ones make neighbouring layers alike. A row of them fills one vector.
-_WEIGHTS = np.array([0.16, 0.33, 0.56, 1.0, 0.56, 0.33, 0.16])
+_WEIGHTS = np.array([0.15, 0.31, 0.52, 1.0, 0.52, 0.31, 0.15])
 _REACH = len(_WEIGHTS) // 2
-# The width of the noise on the threshold. At 0.2, an even mixture freezes into a chequerboard.
-_NOISE = 0.4
+# The width of the noise on the threshold. Less lets an even mixture form chequered patches.
+_NOISE = 0.25
+# Layers that are dithered and thrown away. Without debts to start from, the first would be hatched.
+_WARM_UP = 12
 
 
 class Dither:
@@ -29,31 +34,40 @@ class Dither:
 
     def __init__(self, rows: int, columns: int) -> None:
         stride = columns + WIDTH
-        self._columns = columns
-        self._shares = np.zeros((rows, stride))
         self._owed = np.zeros((rows + len(_WEIGHTS), stride))  # weights * debt, with a margin
-        self._chosen = np.zeros((rows + 1, stride))
+        self._corners = np.add.outer(stride * np.arange(rows), np.arange(columns), dtype=float)
         self._random = np.random.default_rng(0)
-
-        def sweep(
-            count: Index, shares: Address, luck: Address, owed: Address, out: Address
-        ) -> None:
-            padded = np.pad(_WEIGHTS, (0, WIDTH - len(_WEIGHTS)))
-            weights = Address.of(np.outer(_WEIGHTS, padded)).load(len(_WEIGHTS))
-            with counting(count) as voxel:
-                share, corner = (shares + voxel).broadcast(), owed + voxel
-                due = share + (corner + _REACH * (stride + 1)).broadcast()
-                threshold = 0.5 + _NOISE * ((luck + voxel).broadcast() - 0.5)
-                chosen = ((share > 0) & (due > threshold) | (share >= 1)).number()
-                (out + voxel).store([chosen])  # the following voxels overwrite the other lanes
-                for row, weight in enumerate(weights):
-                    place = corner + row * stride
-                    place.store([place.load(1)[0] + (share - chosen) * weight])
-
-        self._sweep = Kernel(sweep, 4)
+        self._sweep = Kernel(partial(_sweep, stride), 5)
+        for _ in range(_WARM_UP):
+            self(self._random.random((rows, columns)))
 
     def __call__(self, shares: Array) -> Flags:
-        self._shares[:, : self._columns] = shares
-        luck = self._random.random(self._shares.shape)
-        self._sweep(luck.size, [self._shares, luck, self._owed, self._chosen])
-        return self._chosen[:-1, : self._columns] > 0
+        # Any one direction of travel would leave a slanting grain.
+        up, back = self._random.choice([-1, 1]), self._random.random(len(shares)) < 0.5
+
+        def in_turn(layer: NDArray) -> NDArray:
+            turned = layer[::up].copy()
+            turned[back] = turned[back, ::-1]
+            return turned
+
+        luck, chosen = self._random.random(shares.size), np.empty(shares.size + WIDTH)
+        self._sweep(luck.size, [in_turn(shares), in_turn(self._corners), luck, self._owed, chosen])
+        flags = chosen[:-WIDTH].reshape(shares.shape) > 0
+        flags[back] = flags[back, ::-1]
+        return flags[::up]
+
+
+def _sweep(stride: int, count: Index, *arrays: Address) -> None:
+    """Choose the voxels in turn. `corners` says where each one's neighbours start in `owed`."""
+    shares, corners, luck, owed, choices = arrays
+    padded = np.pad(_WEIGHTS, (0, WIDTH - len(_WEIGHTS)))
+    weights = Address.of(np.outer(_WEIGHTS, padded)).load(len(_WEIGHTS))
+    with counting(count) as voxel:
+        share, corner = (shares + voxel).broadcast(), owed.by_lane((corners + voxel).broadcast())[0]
+        due = share + (corner + _REACH * (stride + 1)).broadcast()
+        threshold = 0.5 + _NOISE * ((luck + voxel).broadcast() - 0.5)
+        chosen = ((share > 0) & (due > threshold) | (share >= 1)).number()
+        (choices + voxel).store([chosen])  # the following voxels overwrite the other lanes
+        for row, weight in enumerate(weights):
+            place = corner + row * stride
+            place.store([place.load(1)[0] + (share - chosen) * weight])

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
 from mpi4py import MPI
 
@@ -13,22 +13,21 @@ from PIL import Image
 from tqdm import tqdm
 
 from ..arrays import Array
-from ..case.copying import regraded, write_case
+from ..case.copying import write_case
 from ..case.run import read_case
 from ..errors import InputError
 from ..files import atomic
 from ..results.progress import say
 from ..schema import Section
+from .as_printed import as_printed
 from .dither import Dither
-from .folder import CASE, HEADING, PREVIEW, SLICES, replaced_files, slice_name, staged
+from .folder import CASE, HEADING, PREVIEW, replaced_files, slice_name, staged
 from .grid import by
 from .layers import Layers
 from .picture import Cuts
 from .resins import DEFAULT_RESINS, Palette
 
 FEWEST_SLICES = 30  # that GrabCAD Voxel Print takes
-# The simulated print averages over a cube of this side in mm, or of this many voxels if larger.
-_AVERAGE, _FEWEST_AVERAGED = 0.5, 200
 # A larger error in the printed volume is worth a note.
 _VOLUME_TOLERANCE = 0.03
 
@@ -51,7 +50,7 @@ def write_slices(
     palette, case = Palette(resins or DEFAULT_RESINS), read_case(path, MPI.COMM_SELF)
     replaced_files(folder, overwrite, [path])  # so that a refusal does not wait for the meshing
     layers = Layers(case, voxel, descriptor, palette, fills)
-    grid, entries = layers.grid, _as_printed(case, layers, palette)
+    grid, entries = layers.grid, as_printed(case, layers, palette)
     _say(f"{path.name}: {grid.layers:,} slices of {grid.columns:,} by {grid.rows:,} pixels")
     for note in _notes(case, layers, palette):
         _say(f"umat: note: {note}", sys.stderr)
@@ -101,25 +100,6 @@ def _write_stack(stage: Path, layers: Layers, palette: Palette) -> Array:
     return counts
 
 
-def _as_printed(case: Section, layers: Layers, palette: Palette) -> dict[str, Any]:
-    """The entries of the case that reads its composition from the slices."""
-    voxel = layers.grid.voxel
-    grading = {
-        "slices": SLICES,
-        "voxel": voxel.tolist(),
-        "origin": layers.grid.origin.tolist(),
-        "average": max(_AVERAGE, round(float(np.cbrt(_FEWEST_AVERAGED * voxel.prod())), 2)),
-        "resins": palette.resins,
-    }
-    if others := palette.colours[len(palette.resins) :]:
-        grading["empty"] = others
-    if not case.flag("extrapolate", False):
-        grading["clip"] = True
-    entries = regraded(case, layers.descriptor, grading)
-    entries["composition"].pop("", None)  # no material has a descriptor
-    return entries
-
-
 def _notes(case: Section, layers: Layers, palette: Palette) -> list[str]:
     notes = list(layers.part.notes)
     for name, code in layers.fills.items():
@@ -132,5 +112,5 @@ def _notes(case: Section, layers: Layers, palette: Palette) -> list[str]:
     return notes
 
 
-def _say(text: str, stream: Any = None) -> None:
+def _say(text: str, stream: TextIO | None = None) -> None:
     say(MPI.COMM_SELF, text, stream)

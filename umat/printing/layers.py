@@ -35,8 +35,8 @@ REST = "rest"  # the name of the cells in no [[region]]
 class Layers:
     """Iterating gives each layer's levels, as `Palette` counts them.
 
-    `fills` has the code of each region without the descriptor, and `sources` the slices that the
-    case reads itself.
+    `fills` has the code of each region without the descriptor, `ranges` the ends of the
+    descriptor's valid and used ranges, and `sources` a file of each stack that the case reads.
     """
 
     def __init__(
@@ -65,6 +65,7 @@ class Layers:
             if self.descriptor not in region.composition
         }
         self.fills = palette.fill(unmixed, fills)
+        self.rule, self.ranges = Quadrature(self.part.mesh), list[float]()
         self._check(case, regions)
         self._bodies = [
             (Body(skin, self.grid), self._levels(name, region))
@@ -87,14 +88,16 @@ class Layers:
 
     def _check(self, case: Section, regions: list[Region]) -> None:
         """Refuse what a run would, at the same points, and what the resins cannot mix."""
-        rule, (least, most) = Quadrature(self.part.mesh), self._palette.values[[0, -1]]
+        rule, (least, most) = self.rule, self._palette.values[[0, -1]]
         rounding = 1e-9 * (most - least)
         for region in regions:
             cells, material = cast(Indices, region.cells), cast(Material, region.material)
             with case.blamed():
                 Z = {name: rule.sample(field, cells) for name, field in region.composition.items()}
                 material.composition(Z, extrapolate=case.flag("extrapolate", False))
-            values = Z.get(self.descriptor, np.array(least))
+            if (values := Z.get(self.descriptor)) is None:
+                continue
+            self.ranges += [*material.descriptors[self.descriptor], values.min(), values.max()]
             if values.min() < least - rounding or values.max() > most + rounding:
                 raise case.error(
                     f"{self.descriptor} runs from {values.min():.6g} to {values.max():.6g}, but "
