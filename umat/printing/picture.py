@@ -50,10 +50,11 @@ class Cuts:
                 for end, side in ((0, -0.5), (-1, 0.5))
             ]
             placing = {"origin": "lower", "extent": extent}
+            for panel in (top, bottom):  # above, they show only in regions that are not mixed
+                panel.imshow(self._palette.rgba(plane[1].astype(np.uint8)), **placing)
             image = top.imshow(values, vmin=low, vmax=high, interpolation="nearest", **placing)
-            bottom.imshow(self._palette.rgba(plane[1].astype(np.uint8)), **placing)
             where = f"{'xyz'[normal]} = {self._axes[normal][self._at[normal]]:.4g}"
-            for panel, title in ((top, "Asked for"), (bottom, "Voxels")):
+            for panel, title in ((top, "Composition"), (bottom, "Voxels")):
                 panel.set(title=f"{title} at {where}", facecolor="0.8")
                 panel.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
         if shown.size:
