@@ -207,7 +207,7 @@ class TimeLoop:
         largest, strain = equations.unknowns.largest_displacement, equations.largest_gradient
         if step.brief and error > 1 and strain(result.x - start) > LEAP:
             return True
-        missed = min(largest(result.x - guess), largest(result.x - self.newton.first_iterate))
+        missed = largest(result.x - (guess if self.state.past[1:] else self.newton.first_iterate))
         if missed <= max(UNFORESEEN * largest(result.x - start), NOTICEABLE * largest(start)):
             return False
         # Nothing forecasts a first touch, or where a loose body goes.
