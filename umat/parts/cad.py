@@ -32,33 +32,9 @@ def mesh_bodies(paths: Sequence[Path], scale: float, size: float | None) -> List
             f"{paths[0]}: it has to be meshed, which takes manifold3d. Install dolfinx-umat with "
             "the extra [cad]"
         )
-    return _mesh(paths, scale, size)
+    from .meshing.routes import mesh_files  # which needs that extra
 
-
-def _mesh(paths: Sequence[Path], scale: float, size: float) -> Listing:
-    # These need the extra [cad].
-    from .meshing.contacts import without_specks
-    from .meshing.direct import direct_faces, direct_mesh
-    from .meshing.fitted import fitted_mesh
-    from .meshing.sources import blamed, read_bodies
-    from .meshing.stl import read_stl
-
-    notes: list[str] = []
-    path, alone = paths[0], paths[0].suffix.lower() if len(paths) == 1 else ""
-    bodies = [] if alone in (".step", ".stp") else read_bodies(paths, scale, notes)
-    named = None
-    if not bodies or (alone == ".stl" and len(bodies) == 1 and not notes):
-        with blamed(path):
-            content = read_stl(path).plain if bodies else path.read_bytes()
-            body = bodies[0].skin if bodies else None
-            if listing := direct_mesh(path.name, content, size, scale, body):
-                return listing
-        bodies = bodies or read_bodies(paths, scale, notes)
-        named = direct_faces(path.name, content, scale)
-    with blamed(*paths):
-        listing = fitted_mesh(without_specks(bodies, notes), size, named, notes)
-    listing.points /= scale
-    return listing
+    return mesh_files(paths, scale, size)
 
 
 def through_gmsh(path: Path, reason: str) -> Listing:

@@ -28,14 +28,13 @@ def neighbours(solids: list[Manifold], reach: float) -> Pairs:
 
 
 def fuse_crossing(skins: list[Skin]) -> list[Skin]:
-    """Make one body of those that pass through each other, as a slicer does."""
-    solids = [solid(skin) for skin in skins]
-    links = [
-        (a, b)
-        for a, b in neighbours(solids, 0)
-        if _OVERLAP < _shared(solids[a], solids[b]) < 1 - _OVERLAP
-    ]
-    group = components(len(skins), *np.array(links, dtype=np.int64).reshape(-1, 2).T)
+    """Make one body of each lattice: of bodies that cross, if somewhere three cross one another."""
+    solids, crossing = [solid(skin) for skin in skins], np.zeros((len(skins), len(skins)))
+    for a, b in neighbours(solids, 0):
+        crossing[a, b] = crossing[b, a] = _OVERLAP < _shared(solids[a], solids[b]) < 1 - _OVERLAP
+    cluster = components(len(skins), *np.nonzero(crossing))
+    in_lattice = np.isin(cluster, cluster[(crossing @ crossing * crossing).any(axis=1)])
+    group = components(len(skins), *np.nonzero(crossing * in_lattice))
     groups = [[skins[i] for i in np.flatnonzero(group == g)] for g in range(group.max() + 1)]
     return [members[0] if len(members) == 1 else _union(members) for members in groups]
 

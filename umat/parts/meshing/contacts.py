@@ -26,8 +26,8 @@ def without_specks(bodies: list[Body], notes: list[str]) -> list[Body]:
                 specks -= {a, b}
     if specks:
         notes.append(
-            f"Loose specks of {volumes[[*specks]].sum():.2g} mm³ in all are left out: "
-            f"{_listed([bodies[index].names[-1] for index in sorted(specks)])}."
+            f"loose specks of {volumes[[*specks]].sum():.2g} mm³ in all are left out: "
+            f"{_listed([bodies[index].names[-1] for index in sorted(specks)])}"
         )
     return [body for index, body in enumerate(bodies) if index not in specks]
 
@@ -57,6 +57,7 @@ class Contacts:
         """What became of overlaps and gaps in the bonded skin."""
         links = np.unique(np.sort(skin.sides[(skin.sides != OUTSIDE).all(axis=1)]), axis=0)
         bonded, present = set(map(tuple, links.tolist())), np.unique(skin.sides)[1:]
+        piece = components(len(self._names), *links.T)
         overlaps, gaps = [], []
         for (a, b), gap in self.gaps.items():
             both = f"{self._names[a]} and {self._names[b]}"
@@ -64,18 +65,19 @@ class Contacts:
             first = min(a, b, key=lambda index: self._rank[index])
             if shared > _SLIGHT * self._solids[first].volume():
                 overlaps.append(
-                    f"{both} overlap by {shared:.3g} mm³, which goes to {self._names[first]}."
+                    f"{both} overlap by {shared:.3g} mm³, which goes to {self._names[first]}"
                 )
             elif gap > self._noise:
-                fate = "which is closed" if (a, b) in bonded else "so they are not bonded"
-                gaps.append(f"{both} have a gap of {gap:.2g} mm between them, {fate}.")
-            elif (a, b) not in bonded and a in present and b in present:
-                gaps.append(f"{both} touch only along a line or at a point.")
+                fate = f"which stays open: only gaps under {self._contact:.2g} mm are closed"
+                fate = "which is closed" if (a, b) in bonded else fate
+                gaps.append(f"{both} have a gap of {gap:.2g} mm between them, {fate}")
+            elif piece[a] != piece[b] and a in present and b in present:
+                gaps.append(f"{both} touch only along a line or at a point")
         notes = _few(overlaps, "overlaps") + _few(gaps, "pairs with a gap or no common face")
         if covered := [name for i, name in enumerate(self._names) if i not in present]:
-            notes.append(f"Other bodies cover all of {_listed(covered)}, which gets no cells.")
-        if (pieces := len(set(components(len(self._names), *links.T)[present]))) > 1:
-            notes.append(f"The part is in {pieces} pieces that share no face; each needs supports.")
+            notes.append(f"other bodies cover all of {_listed(covered)}, which gets no cells")
+        if (pieces := len(set(piece[present]))) > 1:
+            notes.append(f"the part is in {pieces} pieces that share no face; each needs supports")
         return notes
 
 
@@ -88,7 +90,7 @@ def _labels(bodies: list[Body]) -> list[str]:
 
 def _few(notes: list[str], kind: str) -> list[str]:
     more = len(notes) - _MOST_NOTES
-    return notes if more <= 1 else [*notes[:_MOST_NOTES], f"There are {more} more {kind}."]
+    return notes if more <= 1 else [*notes[:_MOST_NOTES], f"there are {more} more {kind}"]
 
 
 def _listed(names: list[str]) -> str:

@@ -12,6 +12,7 @@ from ..listing import Block, Listing
 from .bonding import bond
 from .contacts import Contacts
 from .curving import curved, quality, volumes
+from .direct import VOLUME_ERROR, Numbering
 from .filling import Tetrahedra, fill
 from .gmsh_process import GmshError
 from .mending import flatten, remove_splinters
@@ -22,20 +23,11 @@ from .skin import Integers, Skin, place
 from .sources import Body
 from .target import Target, region_skin
 
-VOLUME_ERROR = 0.01
 _NEGLIGIBLE = 0.01  # of the size, or of the mean thickness of the thinnest body if that is less
 # Each attempt follows the surface more closely. It also swells the bodies by another multiple of
 # their bulge, and takes a slightly other size, so that it does not run into the same fault.
 _ATTEMPTS = [(1, 2, 1), (0.65, 4, 0.95), (0.4, 1.2, 0.9), (0.15, 3, 0.85)]
 _FLAT, _POOR = 1e-4, 0.01  # qualities of a cell that is refused, and of one that is pointed out
-
-
-@dataclass
-class Faces:
-    """Triangles, each with the number of the face that it lies on."""
-
-    corners: Array
-    face: Integers
 
 
 @dataclass
@@ -48,12 +40,17 @@ class _Attempt:
     error: float
 
 
-def fitted_mesh(bodies: list[Body], size: float, named: Faces | None, notes: list[str]) -> Listing:
-    """The mesh of the bodies. Its faces take their numbers from the `named` ones, if given."""
+def check_size(bodies: list[Body], size: float) -> None:
     # A cell to each fifth of a cube, but no fewer than a sheet of cells under the surface has.
     volume, area = np.sum([(body.skin.volume, body.skin.area) for body in bodies], axis=0).tolist()
     if (cells := max(5 * volume / size, 3 * area) / size / size) > MAX_CELLS:
         raise InputError(f"that size gives about {cells:.2g} cells; the limit is {MAX_CELLS:,}")
+
+
+def fitted_mesh(
+    bodies: list[Body], size: float, named: Numbering | None, notes: list[str]
+) -> Listing:
+    """the mesh of the bodies. Its faces take their numbers from the `named` ones, if given."""
     size = min(size, max(body.skin.extent for body in bodies) / 2)
     contacts, attempts, fault = Contacts(bodies), [], ""
     for leeway, swell, share in _ATTEMPTS:
@@ -65,7 +62,7 @@ def fitted_mesh(bodies: list[Body], size: float, named: Faces | None, notes: lis
         if attempts and attempts[-1].error < VOLUME_ERROR / 2:
             break
     if not attempts:
-        raise InputError(f"{fault}. Look for a place where its surface passes through itself")
+        raise GmshError(f"{fault}. Look for a place where its surface passes through itself")
     best = min(attempts, key=lambda attempt: attempt.error)
     notes += contacts.notes(best.skin) + _shortcomings(bodies, best, contacts.volumes, size)
 
@@ -116,24 +113,24 @@ def _shortcomings(bodies: list[Body], made: _Attempt, wanted: Array, size: float
     for body, got, right in zip(bodies, made.volumes, wanted):
         if got and abs(got - right) > VOLUME_ERROR * right:
             cure = (
-                f"A size of {min(size, _thickness(body.skin)) / 2:.2g} mm follows it more closely"
+                f"a size of {min(size, _thickness(body.skin)) / 2:.2g} mm follows it more closely"
                 if made.error > VOLUME_ERROR / 2
-                else "Finer triangles in the files would fit better where bodies meet"
+                else "finer triangles in the files would fit better where bodies meet"
             )
             notes.append(
-                f"The mesh of '{body.names[0]}' has {got:.4g} mm³ where the file has {right:.4g}. "
-                f"{cure}."
+                f"the mesh of '{body.names[0]}' has {got:.4g} mm³ where the file has {right:.4g}; "
+                f"{cure}"
             )
     corners = made.mesh.points[made.mesh.cells[:, :4]]
     if (shapes := quality(corners)).min() < _POOR:
         notes.append(
-            f"Details far smaller than the size leave {(shapes < _POOR).sum()} of {len(shapes)} "
-            f"cells nearly flat, the worst at {place(corners[shapes.argmin()].mean(axis=0))}."
+            f"details far smaller than the size leave {(shapes < _POOR).sum()} of {len(shapes)} "
+            f"cells nearly flat, the worst at {place(corners[shapes.argmin()].mean(axis=0))}"
         )
     return notes
 
 
-def _nearest_faces(made: _Attempt, named: Faces) -> Integers:
+def _nearest_faces(made: _Attempt, named: Numbering) -> Integers:
     patch = made.skin.patch
     centres = made.target.project(made.skin.corners.mean(axis=1), patch, np.full_like(patch, -1))[0]
     nearest = Nearest(named.corners, np.zeros_like(named.face))

@@ -23,6 +23,9 @@ _ORDER = {
     "hexahedron27": _HEXAHEDRON,
 }
 _SHARP_EDGE = math.radians(40)
+# Of a face with straight cells, and with curved ones. A rod then loses 1 % and 2 % of its section.
+_AREA_ERROR = (0.0025, 0.01)
+_TANGLED = -1  # a scaled Jacobian below which untangling takes minutes, and fails
 _FACET_ANGLE = 0.15  # radians, twice what a facet of a STEP face spans: it loses 0.1 % of a rod
 
 
@@ -39,18 +42,41 @@ def import_step(gmsh: Any, path: Path) -> None:
     gmsh.model.occ.importShapes(str(path))
 
 
-def load_step(gmsh: Any, path: Path) -> float:
-    """Load the solids, joined where they touch, and give their volume."""
+def load_step(gmsh: Any, path: Path) -> tuple[list[int], list[tuple[int, int]]]:
+    """Load the solids, joined where they touch, which numbers them anew.
+
+    Gives the new number of each, and the pairs of which the first lies in the second; or nothing
+    if solids cross, and so fall into more pieces.
+    """
     occ = gmsh.model.occ
     allow(20 + path.stat().st_size / 20_000)
     import_step(gmsh, path)
-    if len(given := occ.getEntities(3)) > 1:
-        before = [occ.getMass(*solid) for solid in given]
-        after = [sum(occ.getMass(*p) for p in pieces) for pieces in occ.fragment(given, [])[1]]
-        if not np.allclose(after, before, rtol=0.01, atol=0):
-            raise ValueError("a solid was lost in joining them")
+    given = occ.getEntities(3)
+    before = [occ.getMass(*solid) for solid in given]
+    pieces = occ.fragment(given, [])[1] if len(given) > 1 else [given]
+    after = [sum(occ.getMass(*piece) for piece in own) for own in pieces]
+    if not np.allclose(after, before, rtol=0.01, atol=0):
+        raise ValueError("a solid was lost in joining them")
     occ.synchronize()
-    return sum(occ.getMass(*solid) for solid in occ.getEntities(3))
+    number = {solid: index for index, solid in enumerate(gmsh.model.getEntities(3), 1)}
+    numbers, nested = [0] * len(given), []
+    for index in np.argsort(before):
+        own = {number[piece] for piece in pieces[index]}
+        if len(left := own - set(numbers)) != 1:
+            return [], []
+        numbers[index] = outer = left.pop()
+        nested += [(inner, outer) for inner in sorted(own - {outer})]
+    return numbers, nested
+
+
+def _in_one_piece(gmsh: Any) -> bool:
+    """Whether common faces join all the solids."""
+    bounds = [set(gmsh.model.getAdjacencies(*solid)[1]) for solid in gmsh.model.getEntities(3)]
+    reached = bounds.pop()
+    while near := [faces for faces in bounds if faces & reached]:
+        bounds = [faces for faces in bounds if not faces & reached]
+        reached = reached.union(*near)
+    return not bounds
 
 
 def load_stl(gmsh: Any, path: Path) -> float:
@@ -106,11 +132,19 @@ def convert(gmsh: Any, path: Path) -> None:
     export(gmsh, path.parent)
 
 
-def generate(gmsh: Any, path: Path, size: float, max_cells: float) -> None:
-    """Mesh a STEP or STL file as it is."""
-    curved = path.suffix != ".stl"
-    volume = load_step(gmsh, path) if curved else load_stl(gmsh, path)
-    if (cells := 5 * volume / size / size / size) > max_cells:
+def generate(gmsh: Any, path: Path, size: float, max_cells: float, strict: float) -> None:
+    """Mesh a STEP or STL file as it is. If `strict`, fail where that would not be true to it."""
+    curved, occ = path.suffix != ".stl", gmsh.model.occ
+    if curved:
+        numbers, nested = load_step(gmsh, path)
+        if strict and not (numbers and _in_one_piece(gmsh)):
+            raise ValueError("its solids overlap or stand apart")
+        volumes = [occ.getMass(*solid) for solid in gmsh.model.getEntities(3)]
+        areas = [occ.getMass(*face) for face in gmsh.model.getEntities(2)]
+    else:
+        volumes, nested = [load_stl(gmsh, path)], []
+        areas = _areas(gmsh)
+    if (cells := 5 * sum(volumes) / size / size / size) > max_cells:
         raise ValueError("too many cells")
     for dim, word in ((2, "face"), (3, "solid")):
         for number, (_, tag) in enumerate(gmsh.model.getEntities(dim), 1):
@@ -121,28 +155,40 @@ def generate(gmsh: Any, path: Path, size: float, max_cells: float) -> None:
     gmsh.model.mesh.generate(3)
     if curved:
         gmsh.model.mesh.setOrder(2)
+    if strict and not np.allclose(_areas(gmsh), areas, _AREA_ERROR[curved], atol=0):
+        raise ValueError("its cells are too coarse for its curves")
+    if curved:
         tags = np.concatenate([[], *gmsh.model.mesh.getElements(3)[1]])
         worst = min(gmsh.model.mesh.getElementQualities(tags, "minSJ"), default=1)
-        meshed = sum(gmsh.model.mesh.getElementQualities(tags, "volume"))
-        # Untangling such a mesh takes minutes, and cannot make it right.
-        if worst < -2 or abs(meshed - volume) > 0.0125 * volume:
-            raise ValueError("its cells are too coarse for its curves")
+        if strict and worst < _TANGLED:
+            raise ValueError("its cells are tangled")
         if worst < 0.1:
-            allow(30 + len(tags) / 200)
+            allow((15 if strict else 300) + len(tags) / 200)
             gmsh.model.mesh.optimize("HighOrder")
     allow(3600)
-    export(gmsh, path.parent, volume=volume)
+    export(gmsh, path.parent, volumes=volumes, nested=nested)
+
+
+def _areas(gmsh: Any) -> list[float]:
+    """Of the triangles on each face."""
+    mesh, areas = gmsh.model.mesh, []
+    for _, tag in gmsh.model.getEntities(2):
+        kind = mesh.getElementTypes(2, tag)[0]
+        points, weights = mesh.getIntegrationPoints(kind, "Gauss4")
+        scales = mesh.getJacobians(kind, points, tag)[1].reshape(-1, len(weights))
+        areas.append((abs(scales) @ weights).sum())
+    return areas
 
 
 def faces(gmsh: Any, path: Path) -> None:
-    """Save triangles that cover the faces, as `generate` numbers those."""
+    """Save triangles that cover the faces, and the solids' numbers, as `generate` has both."""
     if path.suffix == ".stl":
         load_stl(gmsh, path)
         x = _nodes(gmsh)
-        _save_faces(path, [x[triangles] for triangles in _triangles(gmsh).values()])
+        _save_faces(path, [x[triangles] for triangles in _triangles(gmsh).values()], solids=[])
     else:
-        load_step(gmsh, path)
-        _save_faces(path, _facets(gmsh, path))
+        numbers = load_step(gmsh, path)[0]
+        _save_faces(path, _facets(gmsh, path), solids=numbers)
 
 
 def solids(gmsh: Any, path: Path) -> None:

@@ -84,7 +84,8 @@ class Package:
         if swollen or self._unpacked > _UNPACKED_LIMIT:
             raise InputError(
                 f"{member} unpacks to {info.file_size // MEGABYTE:,} MB; the limits are "
-                f"{_UNPACKED_LIMIT // MEGABYTE:,} MB in all and {_PACKING_LIMIT} times the packed size"
+                f"{_UNPACKED_LIMIT // MEGABYTE:,} MB in all and {_PACKING_LIMIT} times the "
+                "packed size"
             )
         if info.compress_type not in (0, 8):  # the others are unpacked without bound
             raise InputError(f"{member} is packed in a way that 3MF does not allow")

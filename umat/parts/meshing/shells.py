@@ -52,7 +52,8 @@ def closed_skin(corners: Array, faces: Integers | None = None) -> Skin:
     if len(edges := open_edges(skin)):
         where = place(skin.points[edge_ends(edges[0])].mean(axis=0))
         raise InputError(
-            f"its triangles do not form a closed surface: {len(edges)} edges are open, one at {where}"
+            f"its triangles do not form a closed surface: {len(edges)} edges are open, "
+            f"one at {where}"
         )
     _orient(skin)
     return skin

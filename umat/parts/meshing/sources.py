@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from .bonding import fuse_crossing
-from .gmsh_process import run_gmsh
+from .gmsh_process import GmshError, run_gmsh
 from .shells import MAX_SHELLS, bodies, closed_skin
 from .skin import Skin
 from .stl import read_stl
@@ -31,7 +31,7 @@ def blamed(*paths: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{', '.join(map(str, paths))}: {error}") from None
+        raise type(error)(f"{', '.join(map(str, paths))}: {error}") from None
 
 
 def read_bodies(paths: Sequence[Path], scale: float, notes: list[str]) -> list[Body]:
@@ -48,8 +48,8 @@ def read_bodies(paths: Sequence[Path], scale: float, notes: list[str]) -> list[B
                 fused = fuse_crossing(skins)
                 if len(fused) < len(skins):
                     notes.append(
-                        f"Bodies in {path.name} pass through each other and are fused, "
-                        f"which leaves {len(fused)} of {len(skins)}."
+                        f"bodies in {path.name} cross like the struts of a lattice and are fused, "
+                        f"which leaves {len(fused)} of {len(skins)}"
                     )
                 stem = [path.stem] if len(paths) > 1 else []
                 found += [Body([*dict.fromkeys([*names, *stem])], skin) for skin in fused]
@@ -106,5 +106,5 @@ def _from_step(path: Path) -> Named:
         try:
             found += [((), body) for body in bodies(closed_skin(corners[own], face[own]))]
         except InputError as error:
-            raise InputError(f"solid {number + 1}: {error}") from None
+            raise GmshError(f"solid {number + 1}: {error}") from None
     return found

@@ -67,7 +67,7 @@ class _Reader:
         shift = matrix[3] * self._unit(member)
         member = use.get("path", member)
         thing = self._resource(member, "object", use["objectid"])
-        name = settings and _setting(settings, "name") or thing.get("name", "")
+        name = (settings and _setting(settings, "name")) or thing.get("name", "")
         label = f"object '{name or thing['id']}'"
         role = settings.get("subtype", _PRINTED[0]) if settings else _PRINTED[0]
         if thing.get("type", "model") != "model":
@@ -111,7 +111,7 @@ class _Reader:
             raise InputError(f"{label} is a negative volume; have the slicer export the result")
         if (
             role not in _PRINTED
-            and (note := f"The {label} is left out, as '{role}'.") not in self.notes
+            and (note := f"the {label} is left out, as '{role}'") not in self.notes
         ):
             self.notes.append(note)
         return role in _PRINTED
@@ -146,7 +146,7 @@ def read_3mf(path: Path, notes: list[str]) -> list[Placed]:
                 settings = configs[0].first("object", id=item["objectid"]) if configs else None
                 if item.get("printable", "1") in ("0", "false"):
                     notes.append(
-                        f"Object {item['objectid']} is left out, as it is not to be printed."
+                        f"object {item['objectid']} is left out, as it is not to be printed"
                     )
                 else:
                     placed += reader.place(item, root, settings)
