@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 from manifold3d import Manifold, OpType
 
-from ...arrays import Array
+from ...arrays import Array, Flags
 from .mending import shifts, stitch, weld
+from .nearest import Nearest
 from .shells import rounding, solid
-from .skin import Integers, Skin, components, greatest, mixed
+from .skin import Integers, Skin, components, dot, greatest, mixed
 
 _CONTACT = 1e-4  # of the part's extent
 _OVERLAP = 0.01  # of the smaller body's volume: less may come from unlike triangles alone
@@ -87,6 +88,19 @@ def bond(skins: list[Skin], bulges: list[Array]) -> tuple[Skin, Array]:
         sheet.triangles, sheet.sides[:, 1] = sheet.triangles[:, ::-1], region
         sheets += [(sheet, extra)] if len(sheet.triangles) else []
     return _sewn(sheets, rank)
+
+
+def settle(skin: Skin, seam: Flags, source: Skin) -> None:
+    """Bring each point of a seam on to all its patches, as they were before the swelling.
+
+    It was put back on one body alone, and would drag the other's long triangles with it.
+    """
+    rows = np.flatnonzero(seam[skin.triangles].any(axis=1))
+    corners, normals = skin.corners[rows], skin.normals[rows]
+    nearest = Nearest(source.corners, source.patch)
+    feet = nearest(corners.reshape(-1, 3), skin.patch[rows].repeat(3))[0].reshape(-1, 3, 3)
+    rise = dot(feet - corners, normals[:, None])
+    skin.points[seam] += shifts(skin, rows, normals, rise, np.ones(len(rows)))[seam]
 
 
 def remainder(solids: list[Manifold], index: int, pairs: Pairs, rank: Integers) -> Manifold:

@@ -58,7 +58,7 @@ def fill(skin: Skin, size: float, curved: Flags) -> Tetrahedra:
             BytesIO(),
         )
         np.savez(file, points=points, seeds=seeds, sown_in=sown_in, **task)
-        made = run_gmsh("fill", "skin.npz", file.getvalue())
+        made = run_gmsh("fill", "skin.npz", file.getvalue(), size, *centre)
         inner = made["points"][len(used) :] * size + centre
         cells = np.r_[used, len(skin.points) + np.arange(len(inner))][made["cells"]]
         region = np.array(region_of)[made["piece"] - 1]

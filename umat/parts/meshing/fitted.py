@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ..cells import MAX_CELLS
 from ..listing import Block, Listing
-from .bonding import bond
+from .bonding import bond, settle
 from .contacts import Contacts
 from .curving import curved, quality, volumes
 from .direct import VOLUME_ERROR, Numbering
@@ -62,7 +62,7 @@ def fitted_mesh(
         if attempts and attempts[-1].error < VOLUME_ERROR / 2:
             break
     if not attempts:
-        raise GmshError(f"{fault}. Look for a place where its surface passes through itself")
+        raise GmshError(fault)
     best = min(attempts, key=lambda attempt: attempt.error)
     notes += contacts.notes(best.skin) + _shortcomings(bodies, best, contacts.volumes, size)
 
@@ -89,6 +89,8 @@ def _attempt(skins: list[Skin], size: float, leeway: float, swell: float) -> _At
     skin = Skin.joined(skins)
     skin, doubt = bond(skins, bulges) if swell else (skin, np.zeros(len(skin.points)))
     remove_splinters(skin, np.maximum(doubt, negligible / 4))
+    if swell:
+        settle(skin, doubt > 0, Skin.joined(skins))
     flatten(skin, planes)
     wanted = np.array([region_skin(skin, region).volume for region in range(len(skins))])
 

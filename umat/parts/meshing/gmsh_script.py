@@ -228,8 +228,11 @@ def _save_faces(path: Path, faces: list[NDArray], **more: Any) -> None:
     np.savez(path.with_name("arrays.npz"), corners=np.vstack(faces), face=face, **more)
 
 
-def fill(gmsh: Any, path: Path) -> None:
-    """Fill shells with tetrahedra of size 1. `bounds` lists piece, shell and sheet, all from 1."""
+def fill(gmsh: Any, path: Path, size: float, *centre: float) -> None:
+    """Fill shells with tetrahedra of size 1. `bounds` lists piece, shell and sheet, all from 1.
+
+    The true `size` and `centre` are for saying where it fails.
+    """
     model, given = gmsh.model, np.load(path)
     points, triangles, sheet, bounds = (
         given[k] for k in ("points", "triangles", "sheet", "bounds")
@@ -254,7 +257,13 @@ def fill(gmsh: Any, path: Path) -> None:
     gmsh.option.setNumber("Mesh.MeshSizeMax", 1)
     gmsh.option.setNumber("Mesh.Renumber", 0)
     gmsh.option.setNumber("Mesh.OptimizeThreshold", 0.4)
-    model.mesh.generate(3)
+    try:
+        model.mesh.generate(3)
+    except Exception:
+        if not len(nodes := model.mesh.getLastNodeError()):
+            raise
+        place = ", ".join(f"{x:.4g}" for x in model.mesh.getNode(nodes[0])[0] * size + centre)
+        raise ValueError(f"its surface passes through itself, or nearly, at ({place})") from None
     cells = [model.mesh.getElementsByType(4, piece)[1].reshape(-1, 4) for piece in pieces]
     np.savez(
         path.with_name("arrays.npz"),

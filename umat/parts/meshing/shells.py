@@ -25,6 +25,7 @@ from .skin import (
 MAX_SHELLS = 2000
 # Radians by which two bodies may seem to overlap at an edge that they share.
 _WEDGE = 0.1
+_CRACKS = (1, 10, 100)  # widths that are closed in turn, in multiples of the rounding
 
 
 def rounding(points: Array) -> float:
@@ -43,10 +44,12 @@ def closed_skin(corners: Array, faces: Integers | None = None) -> Skin:
     first, vertices = distinct(listed.view(np.int64))
     skin = Skin.of(listed[first], vertices.reshape(-1, 3), faces)
     skin.merge(first[:0], first[:0])
-    if len(skin.triangles) and len(open_edges(skin)):
-        _drop_repeats(skin)
-        weld(skin, np.unique(edge_ends(open_edges(skin))), rounding(skin.points))
-        stitch(skin, rounding(skin.points))
+    for widening in _CRACKS:
+        if len(skin.triangles) and len(open_edges(skin)):
+            crack = widening * rounding(skin.points)
+            _drop_repeats(skin)
+            weld(skin, np.unique(edge_ends(open_edges(skin))), crack)
+            stitch(skin, crack)
     if len(skin.triangles) < 4:
         raise InputError("its triangles do not form a closed surface: there are too few")
     if len(edges := open_edges(skin)):
@@ -60,10 +63,14 @@ def closed_skin(corners: Array, faces: Integers | None = None) -> Skin:
 
 
 def _drop_repeats(skin: Skin) -> None:
-    ascending = (skin.triangles < np.roll(skin.triangles, -1, axis=1)).sum(axis=1)
-    rows = np.c_[np.sort(skin.triangles), ascending]
-    lone = np.isin(skin.edges, open_edges(skin)).any(axis=1)
-    skin.keep(np.union1d(distinct(rows)[0], np.flatnonzero(~lone)))
+    """Drop second copies of triangles, inwards from the edges that they leave open."""
+    while True:
+        ascending = (skin.triangles < np.roll(skin.triangles, -1, axis=1)).sum(axis=1)
+        first = distinct(np.c_[np.sort(skin.triangles), ascending])[0]
+        lone = np.isin(skin.edges, open_edges(skin)).any(axis=1)
+        if len(kept := np.union1d(first, np.flatnonzero(~lone))) == len(lone):
+            return
+        skin.keep(kept)
 
 
 def _orient(skin: Skin) -> None:
