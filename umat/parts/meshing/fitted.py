@@ -19,7 +19,7 @@ from .mending import flatten, remove_splinters
 from .nearest import Nearest
 from .patches import divide
 from .remeshing import remesh
-from .skin import Integers, Skin, place
+from .skin import OUTSIDE, Integers, Skin, components, place
 from .sources import Body
 from .target import Target, region_skin
 
@@ -27,6 +27,8 @@ _NEGLIGIBLE = 0.01  # of the size, or of the mean thickness of the thinnest body
 # Each attempt follows the surface more closely. It also swells the bodies by another multiple of
 # their bulge, and takes a slightly other size, so that it does not run into the same fault.
 _ATTEMPTS = [(1, 2, 1), (0.65, 4, 0.95), (0.4, 1.2, 0.9), (0.15, 3, 0.85)]
+_LESS_SWELLING = (1, 0.5, 0.15)
+_SAME_CONTACT = 0.98  # of the bonded area: the rest may be the blur of its rim
 _FLAT, _POOR = 1e-4, 0.01  # qualities of a cell that is refused, and of one that is pointed out
 
 
@@ -56,13 +58,15 @@ def fitted_mesh(
     for leeway, swell, share in _ATTEMPTS:
         skins = [deepcopy(body.skin) for body in bodies]
         try:
-            attempts.append(_attempt(skins, share * size, leeway, swell * contacts.any_touch))
+            swell *= contacts.any_touch
+            attempts.append(_attempt(skins, share * size, leeway, swell, contacts.volumes))
         except GmshError as error:
             fault = str(error)
         if attempts and attempts[-1].error < VOLUME_ERROR / 2:
             break
     if not attempts:
-        raise GmshError(fault)
+        cure = "; if bodies graze each other there, give them finer triangles or more overlap"
+        raise GmshError(fault + cure * contacts.any_touch)
     best = min(attempts, key=lambda attempt: attempt.error)
     notes += contacts.notes(best.skin) + _shortcomings(bodies, best, contacts.volumes, size)
 
@@ -77,7 +81,7 @@ def fitted_mesh(
     return Listing(mesh.points, [Block("triangle", best.skin.triangles, faces), solid], notes=notes)
 
 
-def _attempt(skins: list[Skin], size: float, leeway: float, swell: float) -> _Attempt:
+def _attempt(skins: list[Skin], size: float, leeway: float, swell: float, right: Array) -> _Attempt:
     negligible = _NEGLIGIBLE * min(size, *map(_thickness, skins))
     planes, face, bulges = np.empty((0, 4)), np.empty(0, dtype=np.int64), []
     for region, own in enumerate(skins):
@@ -86,13 +90,8 @@ def _attempt(skins: list[Skin], size: float, leeway: float, swell: float) -> _At
         planes = np.vstack([planes, patches.planes])
         face = np.r_[face, patches.face + face.max(initial=-1) + 1]
         bulges.append(swell * patches.bulge)
-    skin = Skin.joined(skins)
-    skin, doubt = bond(skins, bulges) if swell else (skin, np.zeros(len(skin.points)))
-    remove_splinters(skin, np.maximum(doubt, negligible / 4))
-    if swell:
-        settle(skin, doubt > 0, Skin.joined(skins))
-    flatten(skin, planes)
-    wanted = np.array([region_skin(skin, region).volume for region in range(len(skins))])
+    skin = _joined(skins, bulges if swell else [], planes, negligible, right)
+    wanted = _volumes(skin, len(skins))
 
     target = Target(skin, planes, negligible, leeway)
     remesh(skin, target, size)
@@ -102,8 +101,48 @@ def _attempt(skins: list[Skin], size: float, leeway: float, swell: float) -> _At
     if (shapes := quality(corners)).min() < _FLAT:
         raise GmshError(f"Gmsh leaves a flat cell at {place(corners[shapes.argmin(), 0])}")
     got = np.bincount(mesh.region, volumes(mesh.points, mesh.cells), len(skins))
-    error = abs(got[wanted > 0] / wanted[wanted > 0] - 1).max()
-    return _Attempt(skin, target, face[skin.patch], mesh, got, error)
+    return _Attempt(skin, target, face[skin.patch], mesh, got, _error(got, wanted))
+
+
+def _joined(
+    skins: list[Skin], bulges: list[Array], planes: Array, negligible: float, right: Array
+) -> Skin:
+    """One clean skin. Swelling blurs seams, so less is tried while that loses no contact."""
+    best, least, first = None, np.inf, None
+    for share in _LESS_SWELLING if bulges else [1]:
+        skin = source = Skin.joined(skins)
+        doubt = np.zeros(len(skin.points))
+        if bulges:
+            skin, doubt = bond(skins, [share * bulge for bulge in bulges])
+        remove_splinters(skin, np.maximum(doubt, negligible / 4))
+        if bulges:
+            settle(skin, doubt > 0, source)
+        flatten(skin, planes)
+        contact, surfaces = _contact(skin)
+        first = first or (contact, surfaces)
+        if contact < _SAME_CONTACT * first[0] or surfaces > first[1]:
+            break
+        if (error := _error(right, _volumes(skin, len(skins)))) < least:
+            best, least = skin, error
+        if least < VOLUME_ERROR / 2:
+            break
+    return best or skin
+
+
+def _contact(skin: Skin) -> tuple[float, int]:
+    """The area that is bonded, and the number of free surfaces, of which each void has one."""
+    free = (skin.sides == OUTSIDE).any(axis=1)
+    outer = skin.part(free)
+    links = outer.triangles[:, [0, 1, 1, 2]].reshape(-1, 2).T
+    return skin.part(~free).area, components(len(outer.points), *links).max() + 1
+
+
+def _volumes(skin: Skin, count: int) -> Array:
+    return np.array([region_skin(skin, region).volume for region in range(count)])
+
+
+def _error(got: Array, wanted: Array) -> float:
+    return abs(got[wanted > 0] / wanted[wanted > 0] - 1).max()
 
 
 def _thickness(skin: Skin) -> float:

@@ -257,13 +257,15 @@ def fill(gmsh: Any, path: Path, size: float, *centre: float) -> None:
     gmsh.option.setNumber("Mesh.MeshSizeMax", 1)
     gmsh.option.setNumber("Mesh.Renumber", 0)
     gmsh.option.setNumber("Mesh.OptimizeThreshold", 0.4)
-    try:
-        model.mesh.generate(3)
-    except Exception:
-        if not len(nodes := model.mesh.getLastNodeError()):
-            raise
-        place = ", ".join(f"{x:.4g}" for x in model.mesh.getNode(nodes[0])[0] * size + centre)
-        raise ValueError(f"its surface passes through itself, or nearly, at ({place})") from None
+    # Gmsh lists the nodes at fault only if it is not stopped at its first error.
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    model.mesh.generate(3)
+    if len(nodes := model.mesh.getLastNodeError()):
+        middle = np.mean([model.mesh.getNode(node)[0] for node in nodes], axis=0)
+        place = ", ".join(f"{x:.4g}" for x in middle * size + centre)
+        raise ValueError(f"its surface passes through itself near ({place})")
+    if error := gmsh.logger.getLastError():
+        raise ValueError(error)
     cells = [model.mesh.getElementsByType(4, piece)[1].reshape(-1, 4) for piece in pieces]
     np.savez(
         path.with_name("arrays.npz"),

@@ -1,6 +1,7 @@
 """3MF files: the objects that a build places, in mm, with the names that they go by."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,6 +22,7 @@ _UNITS = {
     "meter": 1e3,
 }
 _EXTENSIONS = ("production", "material")  # those that leave the shape as the triangles give it
+_IN_PLACE = "1 0 0 0 1 0 0 0 1 0 0 0"
 _DEEPEST = 50  # components within components
 # What slicers call the parts of an object that are printed, and those that are cut out of it.
 _PRINTED, _CUT_OUT = ("ModelPart", "normal_part"), ("NegativeVolume", "negative_part")
@@ -61,9 +63,7 @@ class _Reader:
         self.visits += 1
         if depth > _DEEPEST or self.visits > 10 * MAX_SHELLS:
             raise InputError(f"its components hold themselves, or over {MAX_SHELLS:,} bodies")
-        matrix = np.array(use.get("transform", "1 0 0 0 1 0 0 0 1 0 0 0").split(), float).reshape(
-            4, 3
-        )
+        matrix = _transform(use)
         shift = matrix[3] * self._unit(member)
         member = use.get("path", member)
         thing = self._resource(member, "object", use["objectid"])
@@ -153,12 +153,20 @@ def read_3mf(path: Path, notes: list[str]) -> list[Placed]:
         except InputError:
             raise
         except (ValueError, IndexError):
-            raise InputError("a transform or an index in it is not as 3MF defines it") from None
+            raise InputError(
+                "the index of a material or of a triangle in it is not as 3MF defines it"
+            ) from None
     if not placed:
         raise InputError("its build holds no object to print")
     for each in placed:
         each.names = tuple(filter(None, dict.fromkeys(name.strip() for name in each.names)))
     return placed
+
+
+def _transform(use: Node) -> Array:
+    with suppress(ValueError):
+        return np.array(use.get("transform", _IN_PLACE).split(), float).reshape(4, 3)
+    raise InputError(f"a transform of object {use['objectid']} is not twelve numbers")
 
 
 def _setting(node: Node, key: str) -> str:
