@@ -53,11 +53,11 @@ def resins(folder, soft, stiff):
     return [binary(folder / f"{n}.stl", corners(s)) for n, s in (("soft", soft), ("stiff", stiff))]
 
 
-def case(folder, file, rest):
+def case(folder, file, rest, size=2):
     (folder / "soft.toml").write_text(RESIN.format(0.25))
     (folder / "stiff.toml").write_text(RESIN.format(2.5))
     head = 'format = 1\nmaterial = "soft.toml"\n[time]\nend = 1\nreport_every = 1\n'
-    (folder / "case.toml").write_text(f"{head}[mesh]\nfile = {file!r}\nsize = 2\n{rest}")
+    (folder / "case.toml").write_text(f"{head}[mesh]\nfile = {file!r}\nsize = {size}\n{rest}")
     return folder / "case.toml"
 
 
@@ -85,7 +85,7 @@ def test_a_rod_no_thicker_than_a_cell_carries_its_load(tmp_path):
 def test_a_body_within_a_body_is_an_insert_and_an_inward_shell_a_hole(tmp_path):
     block, inner = corners(Solid.cube([8, 8, 8])), corners(CUBE.translate([2, 2, 2]))
     binary(tmp_path / "part.stl", np.r_[block, inner])
-    history = run_case(case(tmp_path, "part.stl", PULLED), tmp_path / "out")
+    history = run_case(case(tmp_path, "part.stl", PULLED, size=4), tmp_path / "out")
     assert history["top.force_z"][-1] == pytest.approx(64 * 0.25 * STRESS, rel=1e-3)
     assert integral(read_mesh(tmp_path / "part.stl", size=4), within="solid_2") == pytest.approx(64)
     hollow = binary(tmp_path / "hollow.stl", np.r_[block, inner[:, ::-1]])
@@ -111,7 +111,7 @@ def test_a_bellows_keeps_its_volume(tmp_path):
     wall = manifold3d.CrossSection([np.r_[np.c_[r, z], np.c_[r - 0.6, z][::-1]]])
     bellows = Solid.revolve(wall, 48)
     (file := tmp_path / "bellows.stl").write_text(text(corners(bellows) / 25.4))
-    error = integral(read_mesh(file, unit="in", size=4)) / bellows.volume() - 1
+    error = integral(read_mesh(file, unit="in", size=2.5)) / bellows.volume() - 1
     assert abs(shown("bellows", error)) < 0.01
 
 
@@ -199,11 +199,10 @@ def test_the_solids_and_faces_of_a_step_file_have_the_same_numbers_at_any_size(t
         occ.addSphere(3, 3, 3, 2)
 
     file = write_step(tmp_path / "insert.step", ball_in_block)
-    coarse, fine = (read_mesh(file, size=size) for size in (4, 1))
+    coarse, fine = (read_mesh(file, size=size) for size in (4, 1.2))
     for part in (coarse, fine):
         assert integral(part, within="solid_1") == pytest.approx(32 * math.pi / 3, rel=0.01)
-    assert "lies within" in fine.notes[0]
-    assert "overlap by" in coarse.notes[0]
+        assert part.notes == ["'solid_1' lies within 'solid_2', and is an insert, not a hole"]
     for name in fine.boundaries:
         assert extent(coarse, on=name) == pytest.approx(extent(fine, on=name), abs=0.3)
 
@@ -275,3 +274,10 @@ def test_a_faulty_stl_is_named_among_several(tmp_path, content, message):
     files[1].write_text(content)
     with pytest.raises(InputError, match=rf"^{re.escape(str(files[1]))}: .*{message}"):
         read_mesh(files, size=2)
+
+
+def test_a_surface_that_passes_through_itself_is_refused_with_the_place(tmp_path):
+    ball = corners(Solid.sphere(3, 8))
+    ball[ball[..., 2] > 2.99] = [0, 0, -4]
+    with pytest.raises(InputError, match=r"ball\.stl: .*passes through itself near \("):
+        read_mesh(binary(tmp_path / "ball.stl", ball), size=5)

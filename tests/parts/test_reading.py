@@ -178,6 +178,7 @@ def test_stl_keeps_its_cavity_and_must_be_closed(gmsh, tmp_path):
     occ.cut([(3, occ.addBox(0, 0, 0, 3, 3, 3))], [(3, occ.addBox(1, 1, 1, 1, 1, 1))])
     occ.synchronize()
     gmsh.option.setNumber("Mesh.MeshSizeMin", 2)
+    gmsh.model.mesh.setOutwardOrientation(1)  # or the cavity would face outward, as an insert does
     gmsh.model.mesh.generate(2)
     gmsh.write(str(file := tmp_path / "hollow.stl"))
     assert integral(read_mesh(file, unit="cm", size=10)) == pytest.approx(26_000)

@@ -41,7 +41,7 @@ def fuse_crossing(skins: list[Skin]) -> list[Skin]:
 
 
 def _union(skins: list[Skin]) -> Skin:
-    starts = np.cumsum([0] + [len(skin.triangles) for skin in skins])
+    starts = np.cumsum([0] + [len(skin.triangles) for skin in skins]).tolist()
     solids = [solid(skin, first=start) for skin, start in zip(skins, starts)]
     return _read(Manifold.batch_boolean(solids, OpType.Add), Skin.joined(skins))[0]
 
@@ -62,7 +62,7 @@ def _read(result: Manifold, source: Skin) -> tuple[Skin, Array]:
 def precedence(skins: list[Skin]) -> Integers:
     """The rank of each body: the smaller keeps an overlap, and of two equal ones the later."""
     volumes = [float(f"{skin.volume:.4g}") for skin in skins]
-    return np.argsort(np.lexsort([-np.arange(len(skins)), volumes]))
+    return np.argsort(np.lexsort([-np.arange(len(skins)), np.array(volumes)]))
 
 
 def contact_distance(skins: list[Skin]) -> float:
@@ -74,7 +74,7 @@ def contact_distance(skins: list[Skin]) -> float:
 def bond(skins: list[Skin], bulges: list[Array]) -> tuple[Skin, Array]:
     """The skin whose regions are these bodies, and how far from true each of its points may be."""
     whole, rank = Skin.joined(skins), precedence(skins)
-    starts = np.cumsum([0] + [len(skin.triangles) for skin in skins])
+    starts = np.cumsum([0] + [len(skin.triangles) for skin in skins]).tolist()
     # Unequal margins keep faces that are flush from being exactly so.
     margins = contact_distance(skins) * (0.7 - 0.2 * rank / len(skins))
     solids = [_swollen(*each) for each in zip(skins, bulges, margins, starts)]

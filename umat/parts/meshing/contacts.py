@@ -63,10 +63,12 @@ class Contacts:
             both = f"{self._names[a]} and {self._names[b]}"
             shared = (self._solids[a] ^ self._solids[b]).volume() if gap == 0 else 0
             first = min(a, b, key=lambda index: self._rank[index])
-            if shared > _SLIGHT * self._solids[first].volume():
-                overlaps.append(
-                    f"{both} overlap by {shared:.3g} mm³, which goes to {self._names[first]}"
-                )
+            inner, outer = self._names[first], self._names[a + b - first]
+            share = shared / self._solids[first].volume()
+            if share > 1 - _SLIGHT and a + b - first in present:
+                overlaps.append(f"{inner} lies within {outer}, and is an insert, not a hole")
+            elif share > _SLIGHT:
+                overlaps.append(f"{both} overlap by {shared:.3g} mm³, which goes to {inner}")
             elif gap > self._noise:
                 fate = f"which stays open: only gaps under {self._contact:.2g} mm are closed"
                 fate = "which is closed" if (a, b) in bonded else fate

@@ -75,10 +75,10 @@ def _split(mesh: Tetrahedra, which: Flags, outer: Integers) -> Tetrahedra:
         return mesh
     chosen, owner, slot = chosen[free], (np.cumsum(free) - 1)[owner[free[owner]]], slot[free[owner]]
     rows, new = slot // 6, len(mesh.points) + owner[:, None]
-    halves = [
+    sides = [
         np.where(np.arange(4) == end[:, None], new, mesh.cells[rows]) for end in _EDGES[slot % 6].T
     ]
-    halves, owner = np.vstack(halves), np.tile(owner, 2)
+    halves, owner = np.vstack(sides), np.tile(owner, 2)
     # The new vertex goes as far from the skin as suits the cells around it best.
     start = mesh.points[edge_ends(chosen)].mean(axis=1)
     centres = np.tile(mesh.points[mesh.cells[rows]].mean(axis=1), (2, 1))

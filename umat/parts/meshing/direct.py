@@ -14,9 +14,12 @@ from ..cells import MAX_CELLS
 from ..listing import CheckedMesh, Listing
 from .curving import volumes
 from .gmsh_process import GmshError, as_listing, run_gmsh
-from .skin import Integers
+from .nearest import Nearest
+from .shells import rounding, solid
+from .skin import Integers, Skin, lengths
 
 VOLUME_ERROR = 0.01
+_SAG = 0.015  # of the width of a strut, a wall or a hole: the most for any straight triangle
 
 
 @dataclass
@@ -36,10 +39,10 @@ class Direct:
     content: bytes
     scale: float
 
-    def mesh(self, size: float, volume: float | None, strict: bool) -> Listing | None:
-        """The mesh, if it is sound. `volume` is that of an STL; a STEP file knows its own.
+    def mesh(self, size: float, body: Skin | None, strict: bool) -> Listing | None:
+        """The mesh, if it is sound. `body` is that of an STL, in mm.
 
-        A `strict` one also keeps the volume of every solid, and the area of every face.
+        A `strict` one also keeps the volume of every solid, and the section of every thin member.
         """
         try:
             arrays = run_gmsh(
@@ -54,11 +57,15 @@ class Direct:
             return None
         cells = [block.nodes for block in listing.blocks if block.dim == 3]
         got = np.array([volumes(listing.points, each).sum() for each in cells]) * self.scale**3
-        right = np.array([volume]) if volume else arrays["volumes"]
+        right = np.array([body.volume]) if body else arrays["volumes"]
         if len(got) != len(right) or (strict and abs(got / right - 1).max() > VOLUME_ERROR):
             return None
+        if strict and body:
+            triangles = np.vstack([block.nodes for block in listing.blocks if block.dim == 2])
+            if _strays(self.scale * listing.points[triangles], body):
+                return None
         listing.notes += [
-            f"'solid_{inner}' lies within 'solid_{outer}', and takes its place there"
+            f"'solid_{inner}' lies within 'solid_{outer}', and is an insert, not a hole"
             for inner, outer in arrays["nested"]
         ]
         if not strict:
@@ -74,3 +81,14 @@ class Direct:
         except GmshError:
             return None
         return Numbering(self.scale * arrays["corners"], arrays["face"], arrays["solids"])
+
+
+def _strays(corners: Array, body: Skin) -> bool:
+    """Whether a triangle is far off the body for its width there, as on a pin between plates."""
+    centres, inside = corners.mean(axis=1), solid(body)
+    nearest = Nearest(body.corners, np.zeros_like(body.patch))
+    feet, under = nearest(centres, np.zeros(len(centres), dtype=np.int64))
+    sag = lengths(feet - centres)
+    reach = body.normals[under] * sag[:, None] / _SAG
+    rays = np.stack([feet - reach, feet + reach], axis=1)[sag > 3 * rounding(body.points)]
+    return any(len(inside.ray_cast(*ray)) > 1 for ray in rays.tolist())

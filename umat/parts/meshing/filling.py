@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -49,14 +50,11 @@ def fill(skin: Skin, size: float, curved: Flags) -> Tetrahedra:
     bounds.sort(key=lambda bound: (bound[0], bound[1] != bound[0]))
     used, triangles = np.unique(skin.triangles, return_inverse=True)
     centre = skin.points[used].mean(axis=0)
-    task = {"triangles": triangles, "sheet": sheet + 1, "bounds": np.add(bounds, 1)}
+    task: dict[str, Any] = {"triangles": triangles, "sheet": sheet + 1, "bounds": np.add(bounds, 1)}
 
     def filled(seeds: Array, sown_in: Integers) -> tuple[Tetrahedra, Integers]:
-        points, seeds, file = (
-            (skin.points[used] - centre) / size,
-            (seeds - centre) / size,
-            BytesIO(),
-        )
+        points, seeds = (skin.points[used] - centre) / size, (seeds - centre) / size
+        file = BytesIO()
         np.savez(file, points=points, seeds=seeds, sown_in=sown_in, **task)
         made = run_gmsh("fill", "skin.npz", file.getvalue(), size, *centre)
         inner = made["points"][len(used) :] * size + centre

@@ -134,7 +134,7 @@ def _contact(skin: Skin) -> tuple[float, int]:
     free = (skin.sides == OUTSIDE).any(axis=1)
     outer = skin.part(free)
     links = outer.triangles[:, [0, 1, 1, 2]].reshape(-1, 2).T
-    return skin.part(~free).area, components(len(outer.points), *links).max() + 1
+    return skin.part(~free).area, int(components(len(outer.points), *links).max()) + 1
 
 
 def _volumes(skin: Skin, count: int) -> Array:

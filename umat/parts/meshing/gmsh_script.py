@@ -23,8 +23,7 @@ _ORDER = {
     "hexahedron27": _HEXAHEDRON,
 }
 _SHARP_EDGE = math.radians(40)
-# Of a face with straight cells, and with curved ones. A rod then loses 1 % and 2 % of its section.
-_AREA_ERROR = (0.0025, 0.01)
+_AREA_ERROR = 0.01  # of a face with curved cells; a rod then loses 2 % of its section
 _TANGLED = -1  # a scaled Jacobian below which untangling takes minutes, and fails
 _FACET_ANGLE = 0.15  # radians, twice what a facet of a STEP face spans: it loses 0.1 % of a rod
 
@@ -133,17 +132,15 @@ def convert(gmsh: Any, path: Path) -> None:
 
 
 def generate(gmsh: Any, path: Path, size: float, max_cells: float, strict: float) -> None:
-    """Mesh a STEP or STL file as it is. If `strict`, fail where that would not be true to it."""
+    """Mesh a STEP or STL file as it is. If `strict`, fail early where it is untrue to STEP."""
     curved, occ = path.suffix != ".stl", gmsh.model.occ
     if curved:
         numbers, nested = load_step(gmsh, path)
         if strict and not (numbers and _in_one_piece(gmsh)):
             raise ValueError("its solids overlap or stand apart")
         volumes = [occ.getMass(*solid) for solid in gmsh.model.getEntities(3)]
-        areas = [occ.getMass(*face) for face in gmsh.model.getEntities(2)]
     else:
         volumes, nested = [load_stl(gmsh, path)], []
-        areas = _areas(gmsh)
     if (cells := 5 * sum(volumes) / size / size / size) > max_cells:
         raise ValueError("too many cells")
     for dim, word in ((2, "face"), (3, "solid")):
@@ -155,9 +152,9 @@ def generate(gmsh: Any, path: Path, size: float, max_cells: float, strict: float
     gmsh.model.mesh.generate(3)
     if curved:
         gmsh.model.mesh.setOrder(2)
-    if strict and not np.allclose(_areas(gmsh), areas, _AREA_ERROR[curved], atol=0):
-        raise ValueError("its cells are too coarse for its curves")
-    if curved:
+        areas = [occ.getMass(*face) for face in gmsh.model.getEntities(2)]
+        if strict and not np.allclose(_areas(gmsh), areas, _AREA_ERROR, atol=0):
+            raise ValueError("its cells are too coarse for its curves")
         tags = np.concatenate([[], *gmsh.model.mesh.getElements(3)[1]])
         worst = min(gmsh.model.mesh.getElementQualities(tags, "minSJ"), default=1)
         if strict and worst < _TANGLED:

@@ -152,7 +152,7 @@ def _cancel_twins(skin: Skin) -> None:
     twins = np.flatnonzero(~kept)
     ascending = (skin.triangles < np.roll(skin.triangles, -1, axis=1)).sum(axis=1) == 2
     stacks: dict[int, list[int]] = {}
-    for row in twins:
+    for row in twins.tolist():
         stacks.setdefault(which[row], []).append(row)
     for rows in stacks.values():
         alike = ascending[rows] == ascending[rows[0]]

@@ -49,7 +49,7 @@ class Nearest:
         bound = lengths(_feet(points, self._corners[guess]) - points)
         asker, box = np.arange(len(points)), np.zeros(len(points), dtype=np.int64)
         for boxes in self._levels:
-            asker, box = asker.repeat(2), (2 * box[:, None] + [0, 1]).ravel()
+            asker, box = asker.repeat(2), np.ravel([2 * box, 2 * box + 1], order="F")
             within = boxes.distances(box, points[asker], labels[asker]) < bound[asker]
             asker, box = asker[within], box[within]
         asker, triangle = np.r_[: len(points), asker], np.r_[guess, self._leaves[box]]

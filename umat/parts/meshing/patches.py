@@ -87,7 +87,7 @@ def _borrow_normals(skin: Skin, a: Integers, b: Integers, span: Array, lacking: 
 
 def _planes(skin: Skin, group: Integers, noise: float) -> tuple[Array, Flags]:
     """The plane of each group of triangles, and whether they all lie in it."""
-    count = group.max() + 1
+    count = int(group.max()) + 1
     vectors = area_vectors(skin.corners)
     normals = unit(sums(group, vectors, count))
     levels = dot(skin.corners, normals[group, None])

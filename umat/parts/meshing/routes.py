@@ -18,19 +18,19 @@ def mesh_files(paths: Sequence[Path], scale: float, size: float) -> Listing:
     path, notes = paths[0], list[str]()
     kind = path.suffix.lower() if len(paths) == 1 else ""
     direct = Direct(path.name, path.read_bytes(), scale) if kind in (".step", ".stp") else None
-    volume = None
+    lone = None
     try:
         bodies = read_bodies(paths, scale, notes)
         with blamed(*paths):
             check_size(bodies, size)
             if kind == ".stl" and len(bodies) == 1 and not notes:
                 direct = Direct(path.name, read_stl(path).plain, scale)
-                volume = bodies[0].skin.volume
-            if direct and not notes and (listing := direct.mesh(size, volume, strict=True)):
+                lone = bodies[0].skin
+            if direct and not notes and (listing := direct.mesh(size, lone, strict=True)):
                 return listing
             listing = _fitted(bodies, size, direct, notes)
     except GmshError as error:
-        if direct and (listing := direct.mesh(size, volume, strict=False)):
+        if direct and (listing := direct.mesh(size, lone, strict=False)):
             return listing
         raise InputError(str(error)) from None
     listing.points /= scale

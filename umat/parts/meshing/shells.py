@@ -139,7 +139,7 @@ def bodies(skin: Skin) -> list[Skin]:
     around = enclosing(shells)
     # A body that was saved inside out, as by mirroring, is so with all that it holds.
     inward ^= inward[[(others or [index])[-1] for index, others in enumerate(around)]]
-    members = {index: [shells[index]] for index in np.flatnonzero(~inward)}
+    members = {index: [shells[index]] for index in np.flatnonzero(~inward).tolist()}
     for index in np.flatnonzero(inward):
         hole, hosts = shells[index], [other for other in around[index] if not inward[other]]
         # An insert that fills the hole may seem to enclose it, but touches it.

@@ -197,7 +197,7 @@ def independent(
 ) -> Flags:
     """Choose among the wanted changes, in order, some that claim nothing in common."""
     rank = np.arange(len(wanted)) if order is None else np.argsort(order)
-    chosen, count = np.zeros(len(wanted), dtype=bool), claims.max(initial=0) + 1
+    chosen, count = np.zeros(len(wanted), dtype=bool), int(claims.max(initial=0)) + 1
     while wanted.any():
         owner, claims = owner[wanted[owner]], claims[wanted[owner]]
         first = -greatest(claims, -rank[owner].astype(float), count, -np.inf)
