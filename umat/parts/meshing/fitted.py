@@ -27,6 +27,7 @@ _NEGLIGIBLE = 0.01  # of the size, or of the mean thickness of the thinnest body
 # Each attempt follows the surface more closely. It also swells the bodies by another multiple of
 # their bulge, and takes a slightly other size, so that it does not run into the same fault.
 _ATTEMPTS = [(1, 2, 1), (0.65, 4, 0.95), (0.4, 1.2, 0.9), (0.15, 3, 0.85)]
+_LAST_RESORTS = [(0.8, 1, 0.7), (0.5, 1.5, 0.55), (0.3, 6, 0.65)]  # for bodies that graze
 _LESS_SWELLING = (1, 0.5, 0.15)
 _SAME_CONTACT = 0.98  # of the bonded area: the rest may be the blur of its rim
 _FLAT, _POOR = 1e-4, 0.01  # qualities of a cell that is refused, and of one that is pointed out
@@ -55,7 +56,9 @@ def fitted_mesh(
     """the mesh of the bodies. Its faces take their numbers from the `named` ones, if given."""
     size = min(size, max(body.skin.extent for body in bodies) / 2)
     contacts, attempts, fault = Contacts(bodies), [], ""
-    for leeway, swell, share in _ATTEMPTS:
+    for tried, (leeway, swell, share) in enumerate(_ATTEMPTS + _LAST_RESORTS * contacts.any_touch):
+        if attempts and tried >= len(_ATTEMPTS):
+            break
         skins = [deepcopy(body.skin) for body in bodies]
         try:
             swell *= contacts.any_touch
