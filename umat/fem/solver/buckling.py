@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from mpi4py import MPI
-
 import dolfinx
 import numpy as np
 
@@ -23,7 +21,9 @@ FLAW = 0.003  # the rotation of a bow of a thousandth of the length, as a good p
 LEANING = 1e-4  # a rotation along a mode that is the part's own, and not the solver's noise
 FIRST_DRAG = 0.02  # of the mean stress, if no margin is known
 MOST_KICKS = 8  # in one jump, which may come to rest in further unstable states
-QUIET = 1e-3  # of the stored energy: a jump that releases less is no snap
+# A jump is no snap if it releases no more than these shares of the stored energy and of the work
+# done on the way. So much comes of stepping a little beyond a bifurcation.
+QUIET, OVERSHOT = 1e-3, 0.02
 ESCAPED = 0.5  # a strain or rotation after which a descent has shown that there is no way back
 MOST_MODES = 20  # that are kept, since each is as large as the solution
 
@@ -83,7 +83,7 @@ class Buckling:
         state.commit(descent.now, instant, end, descent.work)
         del state.past[1:]
         state.ledger.released += max(released, 0.0)
-        if released > QUIET * stored:
+        if released > QUIET * stored + OVERSHOT * abs(descent.work):
             self._record(
                 replace(event, released=released), first_kick if unstable else descent.first_move
             )
@@ -139,9 +139,11 @@ class Buckling:
     def _event(self, kind: str) -> Instability:
         equations, ledger = self._equations, self._state.ledger
         reactions = equations.reactions(self._state.now)
-        loads = {name: value for name, value in reactions.items() if ".force_" in name}
+        loads = {name: reactions[name] for source in equations.sources for name in source.driven}
         for load in equations.loads:
             loads |= load.amounts_at(ledger.instant)
+        # Under weight or a traction alone, the reactions are all that shows the load.
+        loads = loads or {name: value for name, value in reactions.items() if ".force_" in name}
         return Instability(kind, ledger.time, loads)
 
     def _collapse(self, event: Instability, shape: Array | None, cause: str) -> NoStableState:
@@ -150,9 +152,9 @@ class Buckling:
         if not cause:
             return NoStableState(str(event))
         return NoStableState(
-            f"{replace(event, kind='buckling')}, and no stable state was found beyond that: "
-            f"{cause}. If the surface folds there, round the edge. To go on in unstable "
-            "equilibrium, turn the option `buckling` off"
+            f"no step succeeds beyond {event.place}. The next state is unstable, and no stable one "
+            f"was found: {cause}. If the surface folds at a sharp edge, round that. To go on "
+            "in unstable equilibrium, turn the option `buckling` off"
         )
 
     def _record(self, event: Instability, shape: Array | None) -> None:
@@ -160,9 +162,8 @@ class Buckling:
         events[:] = [each for each in events if each.kind != "collapse"]
         mode = None
         if shape is not None and len(events) < MOST_MODES:
-            moves = shape[: unknowns.split]
             mode = dolfinx.fem.Function(unknowns.u.function_space, name="mode")
-            largest = unknowns.comm.allreduce(float(abs(moves).max(initial=0)), MPI.MAX)
-            mode.x.array[: unknowns.split] = moves / (largest or 1)
+            largest = unknowns.largest_displacement(shape)
+            mode.x.array[: unknowns.split] = shape[: unknowns.split] / (largest or 1)
             mode.x.scatter_forward()
         events.append(replace(event, mode=mode))
