@@ -55,7 +55,7 @@ def fitted_mesh(
 ) -> Listing:
     """the mesh of the bodies. Its faces take their numbers from the `named` ones, if given."""
     size = min(size, max(body.skin.extent for body in bodies) / 2)
-    contacts, attempts, fault = Contacts(bodies), [], ""
+    contacts, attempts, fault = Contacts(bodies), list[_Attempt](), ""
     for tried, (leeway, swell, share) in enumerate(_ATTEMPTS + _LAST_RESORTS * contacts.any_touch):
         if attempts and tried >= len(_ATTEMPTS):
             break
