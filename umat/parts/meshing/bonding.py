@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 from manifold3d import Manifold, OpType
 
-from ...arrays import Array
+from ...arrays import Array, Flags
 from .mending import shifts, stitch, weld
+from .nearest import Nearest
 from .shells import rounding, solid
-from .skin import Integers, Skin, components, greatest, mixed
+from .skin import Integers, Skin, components, dot, greatest, mixed
 
 _CONTACT = 1e-4  # of the part's extent
 _OVERLAP = 0.01  # of the smaller body's volume: less may come from unlike triangles alone
@@ -28,20 +29,19 @@ def neighbours(solids: list[Manifold], reach: float) -> Pairs:
 
 
 def fuse_crossing(skins: list[Skin]) -> list[Skin]:
-    """Make one body of those that pass through each other, as a slicer does."""
-    solids = [solid(skin) for skin in skins]
-    links = [
-        (a, b)
-        for a, b in neighbours(solids, 0)
-        if _OVERLAP < _shared(solids[a], solids[b]) < 1 - _OVERLAP
-    ]
-    group = components(len(skins), *np.array(links, dtype=np.int64).reshape(-1, 2).T)
+    """Make one body of each lattice: of bodies that cross, if somewhere three cross one another."""
+    solids, crossing = [solid(skin) for skin in skins], np.zeros((len(skins), len(skins)))
+    for a, b in neighbours(solids, 0):
+        crossing[a, b] = crossing[b, a] = _OVERLAP < _shared(solids[a], solids[b]) < 1 - _OVERLAP
+    cluster = components(len(skins), *np.nonzero(crossing))
+    in_lattice = np.isin(cluster, cluster[(crossing @ crossing * crossing).any(axis=1)])
+    group = components(len(skins), *np.nonzero(crossing * in_lattice))
     groups = [[skins[i] for i in np.flatnonzero(group == g)] for g in range(group.max() + 1)]
     return [members[0] if len(members) == 1 else _union(members) for members in groups]
 
 
 def _union(skins: list[Skin]) -> Skin:
-    starts = np.cumsum([0] + [len(skin.triangles) for skin in skins])
+    starts = np.cumsum([0] + [len(skin.triangles) for skin in skins]).tolist()
     solids = [solid(skin, first=start) for skin, start in zip(skins, starts)]
     return _read(Manifold.batch_boolean(solids, OpType.Add), Skin.joined(skins))[0]
 
@@ -62,7 +62,7 @@ def _read(result: Manifold, source: Skin) -> tuple[Skin, Array]:
 def precedence(skins: list[Skin]) -> Integers:
     """The rank of each body: the smaller keeps an overlap, and of two equal ones the later."""
     volumes = [float(f"{skin.volume:.4g}") for skin in skins]
-    return np.argsort(np.lexsort([-np.arange(len(skins)), volumes]))
+    return np.argsort(np.lexsort([-np.arange(len(skins)), np.array(volumes)]))
 
 
 def contact_distance(skins: list[Skin]) -> float:
@@ -74,7 +74,7 @@ def contact_distance(skins: list[Skin]) -> float:
 def bond(skins: list[Skin], bulges: list[Array]) -> tuple[Skin, Array]:
     """The skin whose regions are these bodies, and how far from true each of its points may be."""
     whole, rank = Skin.joined(skins), precedence(skins)
-    starts = np.cumsum([0] + [len(skin.triangles) for skin in skins])
+    starts = np.cumsum([0] + [len(skin.triangles) for skin in skins]).tolist()
     # Unequal margins keep faces that are flush from being exactly so.
     margins = contact_distance(skins) * (0.7 - 0.2 * rank / len(skins))
     solids = [_swollen(*each) for each in zip(skins, bulges, margins, starts)]
@@ -88,6 +88,19 @@ def bond(skins: list[Skin], bulges: list[Array]) -> tuple[Skin, Array]:
         sheet.triangles, sheet.sides[:, 1] = sheet.triangles[:, ::-1], region
         sheets += [(sheet, extra)] if len(sheet.triangles) else []
     return _sewn(sheets, rank)
+
+
+def settle(skin: Skin, seam: Flags, source: Skin) -> None:
+    """Bring each point of a seam on to all its patches, as they were before the swelling.
+
+    It was put back on one body alone, and would drag the other's long triangles with it.
+    """
+    rows = np.flatnonzero(seam[skin.triangles].any(axis=1))
+    corners, normals = skin.corners[rows], skin.normals[rows]
+    nearest = Nearest(source.corners, source.patch)
+    feet = nearest(corners.reshape(-1, 3), skin.patch[rows].repeat(3))[0].reshape(-1, 3, 3)
+    rise = dot(feet - corners, normals[:, None])
+    skin.points[seam] += shifts(skin, rows, normals, rise, np.ones(len(rows)))[seam]
 
 
 def remainder(solids: list[Manifold], index: int, pairs: Pairs, rank: Integers) -> Manifold:
