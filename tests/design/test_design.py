@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+import tomllib
 
 import numpy as np
 import pytest
@@ -24,7 +25,9 @@ def test_a_hidden_grading_is_matched_and_its_print_behaves_alike(write, tmp_path
     assert "not met" not in (tmp_path / "design" / "report.html").read_text()
 
     moved = shutil.move(tmp_path / "design", tmp_path / "elsewhere")
-    done = umat("slices", moved / "case.toml", "-o", tmp_path / "print", "--voxel", 0.04, 0.08, 0.03)
+    done = umat(
+        "slices", moved / "case.toml", "-o", tmp_path / "print", "--voxel", 0.04, 0.08, 0.03
+    )
     assert done.returncode == 0, done.stderr
     for folder, allowed in ((moved, 0.01), (tmp_path / "print", 0.03)):
         found = run_case(folder / "case.toml", folder / "run")
@@ -33,12 +36,13 @@ def test_a_hidden_grading_is_matched_and_its_print_behaves_alike(write, tmp_path
 
 
 def test_limits_levels_and_a_kept_region_hold_together(write, tmp_path):
-    design = 'levels = [60, 80, 100]\nkeep = "root"\niterations = 30'
+    design = 'levels = [60, 80, 100]\nkeep = "root"\niterations = 24'
     case = write(MOST_LOSS, CAP, 'budget = "stiff", at_most = 25', design=design)
     found = run_design(case, tmp_path / "out")
-    assert 1.6 < found["right.force_x"].max() < 1.8 * 1.02
+    assert 1.6 < found["right.force_x"].max() < 1.8
     assert set(np.unique(np.load(tmp_path / "out" / "grading.npy"))) <= {60, 80, 100}
-    assert 'name = "root"\n\n[region.composition]\nP = 80' in (tmp_path / "out/case.toml").read_text()
+    left = tomllib.loads((tmp_path / "out" / "case.toml").read_text())
+    assert left["region"] == [{"name": "root", "composition": {"P": 80}}]
 
 
 def test_the_smoothing_length_and_not_the_mesh_sets_the_variables(write):
@@ -70,7 +74,9 @@ def test_a_search_survives_a_failure_and_a_stop_and_says_what_is_out_of_reach(
     with pytest.raises(InputError, match="holds a design already"):
         run_design(case, out)
     with pytest.raises(InputError, match="the case has changed"):
-        run_design(write(too_much, name="other.toml", changes={"P = 80": "P = 81"}), out, resume=True)
+        run_design(
+            write(too_much, name="other.toml", changes={"P = 80": "P = 81"}), out, resume=True
+        )
     run_design(case, out, resume=True)
     said = capsys.readouterr().out
     assert "Resuming after trial 4" in said and "1 of the trials failed" in said

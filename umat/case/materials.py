@@ -1,5 +1,6 @@
 """The materials of a case, and their compositions."""
 
+from functools import wraps
 from pathlib import PurePath
 from typing import Any
 
@@ -71,6 +72,7 @@ def read_material(section: Section) -> Material:
 def _grading(table: Section, name: str, part: Part, cells: Indices) -> Any:
     if not isinstance(table.entries[name], str | dict):
         return table.number(name)
+    limits = [-np.inf, np.inf]
     with table.blamed(name):
         if isinstance(table.entries[name], str):
             function: Any = Formula(table.text(name))
@@ -79,12 +81,15 @@ def _grading(table: Section, name: str, part: Part, cells: Indices) -> Any:
         else:
             mesh = part.mesh
             with together(mesh.comm):
-                function = _design(section)
+                function, limits = _design(section), section.numbers("limits", limits, length=2)
+                if limits[0] > limits[1]:
+                    raise section.error("expected [lowest, highest]", "limits")
                 function.check_covers(mesh.geometry.x[np.unique(mesh.geometry.dofmaps[0][cells])].T)
 
+    @wraps(function, updated=())
     def blamed(x: np.ndarray) -> np.ndarray:
         with table.blamed(name):
-            return function(x)
+            return function(x).clip(*limits)
 
     return blamed
 
@@ -103,7 +108,7 @@ def _field(part: Part, name: str, cells: Indices) -> Any:
 
 
 def _design(section: Section) -> Voxels | Slices:
-    placing = ("voxel", "origin", "average")
+    placing = ("voxel", "origin", "average", "limits")
     section.allow("field", "voxels", "slices", "resins", "empty", *placing)
     if "voxels" not in section and "slices" not in section:
         raise section.error("give one of `field`, `voxels` and `slices`")
@@ -115,5 +120,7 @@ def _design(section: Section) -> Voxels | Slices:
         return Voxels(section.path("voxels"), voxel, origin, section.number("average", 0.0))
     colours = section.section("resins")
     resins = {colour: colours.number(colour) for colour in colours}
-    average, empty = section.number("average"), section.text("empty", None)
+    average, listed = section.number("average"), section.entries.get("empty", [])
+    names = listed if isinstance(listed, list) else [listed]
+    empty = [Section({"empty": name}, section.file, section.place).text("empty") for name in names]
     return Slices(section.path("slices"), voxel, resins, average, origin, empty)

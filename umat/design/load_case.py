@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 from mpi4py import MPI
@@ -57,6 +58,8 @@ class LoadCase:
         self._designed = [name in r.composition and n not in brief.kept for r, n in pairs]
         if not any(self._designed):
             raise brief.section.error(f"no region of {case.file.name} is left to design", "keep")
+        for region in compress(self._regions, self._designed):
+            self._check_range(region.material)
         groups = self._loaded(self._regions).model.points.groups
         numbers = np.arange(rule.volumes.size)
         self._rows = [numbers[g.rows] for g, free in zip(groups, self._designed) if free]
@@ -143,12 +146,18 @@ class LoadCase:
             new = abs(self.times[:, None] - goal.times).min(axis=0) > 1e-9 * end
             self.times = np.sort(np.r_[self.times, goal.times[new]])
 
+    def _check_range(self, material: Any) -> None:
+        ranges = {**material.descriptors, self._brief.descriptor: self._brief.range}
+        outside = material.outside({name: np.array(ends) for name, ends in ranges.items()})
+        if outside and not self._settings["extrapolate"]:
+            raise self._brief.section.error(outside, "range")
+
     def _update(self, material: Any, extremes: Mapping[str, Array]) -> Update:
         """With tables over all of the range, whatever part of it a grading uses."""
         brief, ranges = self._brief, {name: (a, b) for name, (a, b) in extremes.items()}
         ranges[brief.descriptor] = brief.range
         with brief.section.blamed("range"):
-            material.composition(ranges, extrapolate=self._settings["extrapolate"])
+            material.composition(ranges, extrapolate=True)
         return Update(material, ranges=ranges, stress_unit="MPa", extrapolate=True)
 
     def _check_covered(self, simulation: Simulation) -> None:

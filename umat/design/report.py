@@ -77,11 +77,12 @@ def _remarks(findings: Findings) -> list[str]:
     if missed:
         (low, high), names = problem.range, "; ".join(_name(goal, problem) for goal in missed)
         share = np.mean(abs(journey.best - (low + high) / 2) > (0.5 - AT_AN_END) * (high - low))
-        remarks.append(
-            f"The goal was not reached: {names}. {share:.0%} of the grading is at an end of its "
-            "range. If that is much, the goal cannot be reached with these mixtures. Otherwise, "
-            "a shorter smoothing length or another weight may help."
-        )
+        remarks.append(f"The goal was not reached: {names}.")
+        if journey.finished:
+            remarks.append(
+                "The search has settled, so the goal cannot be reached from this start, with this "
+                f"range and smoothing length. {share:.0%} of the grading is at an end of its range."
+            )
     if not journey.finished:
         remarks.append(
             f"The search ended after its {len(journey.log)} iterations, before it had settled. To "

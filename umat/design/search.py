@@ -21,7 +21,8 @@ from .problem import Outcome, Problem, Terms
 SHARPNESS = (0.0, 3.0, 8.0, 20.0, 50.0)  # of the pull towards the levels, stage by stage
 FIRST_MOVE, LATER_MOVE = 0.25, 0.1  # of the range: the first trial of the search, and of a stage
 LEAST_REACH = 0.004  # of the range: if so small a change still fails, the stage ends
-MARGIN = 0.003  # of a limit: how far inside it the search aims
+# Of a limit: how far inside it the search aims. Rounding to discrete mixtures needs more room.
+MARGIN, WITH_LEVELS = 0.003, 0.012
 PATIENCE, GAIN = 8, 1e-3  # a stage has settled if so many trials gain less than this share
 CLOSE = 0.3  # % of its range: an error at which a curve is left alone
 
@@ -117,6 +118,7 @@ class Search:
                 self._try(variables)
             return
         start = (self._best.variables - low) / (high - low)
+        margin = WITH_LEVELS if self._problem.brief.levels else MARGIN
         known = {start.tobytes(): self._best}
 
         def trial(shares: Array) -> tuple[Array, Array]:
@@ -124,7 +126,7 @@ class Search:
                 outcome = self._try(comm.bcast(np.clip(low + (high - low) * shares, low, high)))
                 known.clear()
                 known[shares.tobytes()] = outcome
-            margins = np.r_[0, [MARGIN] * len(self._limits)]
+            margins = np.r_[0, [margin] * len(self._limits)]
             return outcome.values + margins, (high - low) * outcome.gradients
 
         box = Bounds(np.maximum(start - reach, 0), np.minimum(start + reach, 1))
