@@ -35,7 +35,7 @@ def time_cube(form: str, side: float, folder: Path) -> None:
     mesh = f'{{ shape = "box", size = {[side] * 3}, cells = {[CELLS] * 3} }}'
     P = '"91 + 9 * sin(x / 5) * cos(y / 7 + z / 4)"'
     if form == "design":
-        np.save(folder / "grading.npy", grading(np.indices((int(side) + 2,) * 3) - 0.5))
+        np.save(folder / "grading.npy", grading(np.indices((int(side) + 2,) * 3, float) - 0.5))
         P = '{ voxels = "grading.npy", voxel = 1, origin = [-1, -1, -1], average = 1 }'
     elif form == "field":
         cube = box([side] * 3, [CELLS] * 3).mesh.geometry
