@@ -38,6 +38,7 @@ def main() -> None:
     parser = cube.parser(__doc__)
     parser.add_argument("--neural", action="store_true", help="agilus-vero, graded along z")
     parser.add_argument("--solver", default="auto")
+    parser.add_argument("--unchecked", action="store_true", help="without the stability check")
     arguments = parser.parse_args()
     in_material: list[float] = []
     for method in ("linearise", "trial"):
@@ -46,7 +47,9 @@ def main() -> None:
     part = box((cube.SIDE,) * 3, (arguments.cells,) * 3, arguments.cell)
     graded = "agilus-vero", lambda x: 81.9 + 18.1 * x[2] / cube.SIDE
     material = graded if arguments.neural else (classical(), None)
-    simulation = Simulation(part, *material, solver=arguments.solver)
+    simulation = Simulation(
+        part, *material, solver=arguments.solver, buckling=not arguments.unchecked
+    )
     corners = [0, cube.DURATION / 2, cube.DURATION]
     simulation.displace("bottom", 0, 0, 0)
     simulation.displace("top", 0, 0, umat.History(corners, [0, -cube.DEPTH, 0]))
