@@ -193,8 +193,8 @@ class LoadCase:
         model, brief = simulation.model, self._brief
         weights = {name: np.zeros(len(steps)) for name in rows}
         for term in terms:
-            for name, slopes in term(rows)[1].items():
-                weights[name] += slopes
+            for name, by_report in term(rows)[1].items():
+                weights[name] += by_report
         direct = weights.pop(MEAN_COMPOSITION).sum() * self._shares
         shares = model.points.rule.volumes.ravel() / simulation.volume
         local = {g.power_column: g for g in self.goals if isinstance(g, LocalLimit)}

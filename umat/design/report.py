@@ -108,7 +108,7 @@ def _overview(findings: Findings) -> Figure:
     across = 2 if len(goals) < 5 else 3
     height = max(4.6, 2.6 * -(-len(goals) // across))
     figure = Figure(figsize=(13, height), layout="constrained")
-    part, curves = figure.subfigures(1, 2, width_ratios=[1, 1.7])
+    part, curves = map(figure.add_subfigure, figure.add_gridspec(1, 2, width_ratios=[1, 1.7]))
     seen, label = surface[..., :3] @ VIEW, f"composition {problem.brief.descriptor}"
     view(part.subplots(), seen, frame_of(seen.reshape(-1, 3)), RESINS, surface[..., 6], label)
     for axes, goal in zip(_panels(curves, len(goals), across) if goals else (), goals):
@@ -145,7 +145,9 @@ def _sections(findings: Findings) -> Figure:
         across, up = (n for n in range(3) if n != axis)
         cut = values.take(values.shape[axis] // 2, axis).T
         image = axes.imshow(cut, RESINS, origin="lower", extent=(*ends[across], *ends[up]))
-        image.set_clim(*problem.range)
+        image.set(
+            clim=problem.range, interpolation="nearest" if problem.brief.levels else "bilinear"
+        )
         axes.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
     figure.colorbar(image, label=problem.brief.descriptor, shrink=0.8)
     return figure

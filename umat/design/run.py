@@ -76,16 +76,16 @@ def _begin(
 def _search(problem: Problem, store: Store, journey: Journey) -> None:
     comm, began, before = problem.comm, time.monotonic(), len(journey.log)
 
-    def after_trial(outcome: Outcome | SolveError, is_best: bool) -> None:
-        def keep() -> None:
-            store.save(problem, journey)
-            if is_best:
-                store.leave(problem, journey.best)
+    def keep(with_case: bool) -> None:
+        store.save(problem, journey)
+        if with_case:
+            store.leave(problem, journey.best)
 
+    def after_trial(outcome: Outcome | SolveError, is_best: bool) -> None:
         done, most = len(journey.log), problem.brief.iterations
         if isinstance(outcome, SolveError) and done == 1:
             return
-        on_root(comm, keep)
+        on_root(comm, lambda: keep(is_best))
         if isinstance(outcome, SolveError):
             say(comm, f"{done:4}  fails, so the next trial is more cautious: {outcome}")
         else:
@@ -97,7 +97,7 @@ def _search(problem: Problem, store: Store, journey: Journey) -> None:
     for number, goal in enumerate(problem.goals, 1):
         say(comm, f"Goal {number}: {goal}")
     Search(problem, journey, after_trial).run()
-    on_root(comm, lambda: (store.save(problem, journey), store.leave(problem, journey.best)))
+    on_root(comm, lambda: keep(True))
 
 
 def _finish(problem: Problem, store: Store, journey: Journey, start: Outcome) -> dict[str, Array]:

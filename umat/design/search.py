@@ -55,7 +55,8 @@ class Search:
         self._limits = [goal for goal in problem.goals if isinstance(goal, Limit)]
         self._local = [goal for goal in self._limits if isinstance(goal, LocalLimit)]
         wishes = {goal: goal.weighted_term for goal in problem.goals if goal not in self._limits}
-        self._sums: list[Terms] = [wishes, *({goal: goal.constraint} for goal in self._limits)]
+        self._sums: list[Terms] = [wishes]
+        self._sums += [{goal: goal.constraint} for goal in self._limits]
         # A limit is checked once more, with the steps of the grading that was found.
         self._least_stages = len(SHARPNESS) if problem.brief.levels else 1 + bool(self._limits)
         stages = len(SHARPNESS) + 1 if problem.brief.levels or self._local else self._least_stages

@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -89,6 +90,6 @@ class Store:
 
 
 def _identity(problem: Problem) -> str:
-    cases = [dict(each.case.entries, output=None) for each in problem.cases]
-    cases[0]["design"] = dict(cases[0]["design"], iterations=None)
+    cases: list[dict[str, Any]] = [dict(each.case.entries, output=None) for each in problem.cases]
+    cases[0]["design"] = dict(problem.brief.section.entries, iterations=None)
     return digest([cases, len(problem.start)])

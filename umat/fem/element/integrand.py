@@ -96,7 +96,8 @@ def _volumetric_energy(values: list, P: list, site: Record) -> list[Any]:
     return [(site.compliance * p * p + mean * _constraint(F, p, site) ** 2) / 2]
 
 
-deformation, flux, volumetric_energy = map(rowwise, (_deformation, _flux, _volumetric_energy))
+deformation, flux = rowwise(_deformation), rowwise(_flux)
+volumetric_energy = rowwise(_volumetric_energy)
 
 
 @rowwise

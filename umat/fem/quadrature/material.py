@@ -52,9 +52,12 @@ class Group:
     ) -> None:
         comm, (all_cells, per_cell) = rule.comm, rule.shape
         # Many runs of one material can share an update, and so skip tracing its laws again.
-        shared = region.material if isinstance(region.material, Update) else None
+        source = region.material
+        shared = source if isinstance(source, Update) else None
         with together(comm):
-            self.material = material = shared.material if shared else load_material(region.material)
+            self.material = material = load_material(
+                source.material if isinstance(source, Update) else source
+            )
         self.bulk_modulus = region.bulk_modulus
         self.size = len(cells) * per_cell
         # A slice makes views, so a part of one material copies nothing.
