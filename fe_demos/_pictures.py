@@ -79,6 +79,26 @@ def joint(
 
 
 @_on_root
+def hinge(folder: Path, times: Array, angles: Mapping[str, Array]) -> None:
+    """The runs are in the folders 1, 2 and so on. The first two are shown where they bend most."""
+    folded = []
+    for run in ("1", "2"):
+        with np.load(Folder(folder / run).checkpoint) as checkpoint:
+            folded.append(mirrored(checkpoint["surface"], 1))
+    with figure(folder, 4.4) as sheet:
+        *views, curves = sheet.subplots(1, 3, width_ratios=[1, 1, 1.5])
+        scale, frame = stress_scale(folded), np.vstack(list(map(deformed, folded))).reshape(-1, 3)
+        for view, name, faces in zip(views, angles, folded):
+            show(view, faces, scale, frame)
+            view.set_title(name.capitalize())
+        stress_bar(sheet, scale, views)
+        chart(curves, xlabel="time (s)", ylabel="angle (degrees)", title="Folded, held and let go")
+        for colour, (name, angle) in zip((INK, BLUE, ORANGE), angles.items()):
+            curves.plot(times, angle, color=colour, linewidth=2, label=name)
+        curves.legend()
+
+
+@_on_root
 def pad(
     folder: Path,
     run: Path,

@@ -43,7 +43,7 @@ def fit(arguments: Namespace) -> None:
     saved = _save(result, output, arguments.force)
     checkpoint.unlink(missing_ok=True)
     write_report(result, saved.with_suffix(".html"))
-    print(f"\n{result.settings}: mean RMSE/range {result.nrmse:.2%}")
+    print(f"\n{result.summary}")
     for sentence in result.warnings:
         warn(sentence)
     for test in result.next_tests[:1]:
@@ -93,6 +93,8 @@ def analyse(arguments: Namespace) -> None:
     from .fitting.fit import fit_to_end
     from .reports.analyses import write_analyses
 
+    if isinstance(given, Study) and not given.curves:
+        raise InputError(f"{path} has moduli alone: fit it, and analyse the material")
     subject = fit_to_end(given, settings) if isinstance(given, Study) else given
     write_analyses(subject, arguments.output, progress=True)
     print(f"analyses.html, with its figures and tables, is in {arguments.output}")

@@ -39,7 +39,7 @@ def inspect(arguments: Namespace) -> None:
     for curve in study.curves:
         for doubt in curve.doubts:
             warn(f"{curve.name} {doubt}")
-    if output and study.curves:
+    if output and (study.curves or study.moduli):
         _plot(study, output)
     _refuse(faults)
 
@@ -70,8 +70,13 @@ def _show(study: Study) -> None:
             f"    stretch {curve.stretch.min():.4g} to {curve.stretch.max():.4g}, nominal stress "
             f"{curve.stress.min():.4g} to {curve.stress.max():.4g} {study.stress_unit}{speed}"
         )
-    if study.curves:
-        counts = (f"{len(study.groups(by))} {by}(s)" for by in ("curve", "material", "rate"))
+    for series in study.moduli:
+        print(f"{series.name}: {series.composition or study.name}\n    {'; '.join(series.reading)}")
+        print(f"    {series.extent(study.stress_unit)}")
+    if study.curves or study.moduli:
+        kinds = ("curve", "material", "rate") if study.curves else ()
+        counts = [f"{len(study.groups(by))} {by}(s)" for by in kinds]
+        counts += [f"{len(study.moduli)} series of moduli"] * bool(study.moduli)
         note = f" ({study.about['data']})" if "data" in study.about else ""
         print(f"{study.name}: {', '.join(counts)}{note}", flush=True)
 
@@ -87,10 +92,15 @@ def _refuse(faults: list[InputError]) -> None:
 def _plot(study: Study, output: Path) -> None:
     from .reports.curves import curves_figure
     from .reports.data import cleaning_figure
+    from .reports.moduli import moduli_figure
 
     if output.suffix.lower() in TABLES:
         raise InputError(f"{output}: the plot is a PNG, and would replace a table")
     figures: dict[Path, Callable[[Study], Any]] = {output: curves_figure}
+    if study.moduli:
+        figures[output.with_stem(f"{output.stem}-moduli") if study.curves else output] = (
+            moduli_figure
+        )
     if any(curve.record for curve in study.curves):
         figures[output.with_stem(f"{output.stem}-cleaning")] = cleaning_figure
     for path, draw in figures.items():

@@ -60,6 +60,11 @@ def crossval(
     `by` is `material`, `rate`, `mode` or `curve`; by default, the first of which there are several.
     `hold` names the groups to leave out; by default, each in turn.
     """
+    if not study.curves:
+        raise InputError(
+            f"'{study.name}' has no curves to leave out. For moduli alone, `umat fit` itself gives "
+            "the error on each mixture left out"
+        )
     by = by or next((each for each in GROUPINGS if len(study.groups(each)) > 1), "curve")
     groups = study.groups(by)
     if len(groups) < 2:
@@ -72,6 +77,10 @@ def crossval(
     scores = []
     for settings, label in tqdm(list(product(models, labels)), "fits", disable=not progress):
         held, rest = groups[label], study.without(groups[label])
+        if by == "material":  # Moduli of the same mixture would give it away.
+            rest = replace(
+                rest, moduli=[m for m in rest.moduli if not m.is_of(held[0].descriptors)]
+            )
         result = fit_to_end(rest, settings)
         Z = {name: np.array([c.descriptors[name] for c in held]) for name in study.descriptors}
         beyond = bool(result.material.outside(Z))

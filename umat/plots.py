@@ -145,8 +145,10 @@ def _draw_moduli(row: Any, update: Update) -> None:
     Z = {name: np.array([each[name] for each in chosen]) for name in material.descriptors}
     own = np.r_[1.0, *map(np.ravel, relaxation_times(material, Z, AMPLITUDE))]
     own = np.nan_to_num(own[bool(material.branches) :], nan=1.0).clip(1e-6, 1e8)
-    shortest, longest = material.fitted.get("time", (own.min() / 100, own.max() * 100))
-    times = np.geomspace(max(shortest, 1e-20), max(longest, 1e-19), 61)
+    shortest, longest = material.fitted.get("time", (0.0, 0.0))
+    if not 0 < 100 * shortest < longest:
+        shortest, longest = own.min() / 100, own.max() * 100
+    times = np.geomspace(shortest, longest, 61)
     frequencies = 1 / (2 * np.pi * times[::2])
     with suppress(SolveError):
         dynamic = dynamic_moduli(update, Z, len(chosen), frequencies)

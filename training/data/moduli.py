@@ -39,6 +39,19 @@ class Moduli:
     def composition(self) -> str:
         return ", ".join(f"{name} = {value:g}" for name, value in self.descriptors.items())
 
+    def extent(self, stress_unit: str) -> str:
+        relaxes = self.kind == "relaxation"
+        x, unit = (self.time, "s") if relaxes else (1 / (2 * np.pi * self.time), "Hz")
+        text = f"E from {self.values.min():.4g} to {self.values.max():.4g} {stress_unit}"
+        text += f", at {x.min():.3g} to {x.max():.3g} {unit}"
+        T = self.temperature
+        return text if T is None else f"{text} and {T.min():.4g} to {T.max():.4g} °C"
+
+    def is_of(self, composition: Mapping[str, float]) -> bool:
+        """Whether all its rows are at this composition, or it is of this mixture among several."""
+        compared = self.descriptors or self.Z
+        return all(np.all(values == composition[name]) for name, values in compared.items())
+
     def thinned(self, most: int) -> "Moduli":
         """At most so many rows, spread evenly over the logarithm of time and the temperature."""
         if len(self.time) <= most:

@@ -70,7 +70,9 @@ class Columns:
             found = [n for n in found if n not in self.numbers.values()]
             # Instruments write the frequency both ways.
             if len(found) > 1 and not (quantity == "frequency" and self._differ_in_unit(found)):
-                fault = sheet.error(f"columns {found[0]} and {found[1]} may each hold the {quantity}")
+                fault = sheet.error(
+                    f"columns {found[0]} and {found[1]} may each hold the {quantity}"
+                )
                 choices = [(extended(entry, "columns", {quantity: n}), "") for n in found[:4]]
                 raise Question(fault, entry, "columns", *choices)
             self.numbers |= {quantity: n for n in found[:1]}
@@ -92,7 +94,9 @@ class Columns:
             fault = self.sheet.error(f"{label}: {unknown(f'unit of {quantity}', unit, factors)}")
             choice = extended(self._entry, "units", {quantity: usual}), "if that is its unit"
             raise Question(fault, self._entry, "units", choice)
-        self.reading.append(f"{quantity.replace('_', ' ')} from {label}{f', in {unit}' * bool(unit)}")
+        self.reading.append(
+            f"{quantity.replace('_', ' ')} from {label}{f', in {unit}' * bool(unit)}"
+        )
         values = (self.sheet.column(number) - _ZEROS.get(unit, 0.0)) * factors[unit]
         return values / _STRESS[stress_unit] if quantity in MODULI else values
 
@@ -115,7 +119,9 @@ class Columns:
             unit = ""
         elif re.fullmatch(r"[EG]['\u2032\"]{0,2}", unit):  # as in Storage modulus (E')
             name, unit = f"{name} {plain(unit)}".replace('"', "''").replace("\u2032", "'"), ""
-        if (parted := re.fullmatch(r"(.+?)(?: in | ?/ ?| )(\S+)", name)) and parted[2] in _SPELLINGS:
+        if (parted := re.fullmatch(r"(.+?)(?: in | ?/ ?| )(\S+)", name)) and parted[
+            2
+        ] in _SPELLINGS:
             name, unit = (name, unit) if unit or parted[2] == "f" else (parted[1], parted[2])
         unit = _unit(unit)
         if name == "t" and unit not in SECONDS and (unit or written.startswith("T")):

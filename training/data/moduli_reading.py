@@ -84,7 +84,9 @@ def _measured(
             raise sheet.error(f"needs 3 or more rows, most of them with a positive {kind} modulus")
         dropped = [f"{np.sum(~kept)} row(s) that are not positive left out"] * (not kept.all())
         reading = [f"rows {min(sheet.lines)} to {max(sheet.lines)}", *columns.reading, *note]
-        found = Moduli(f"{name}, {kind}", kind, time[kept], factor * own[kept], _mixture(descriptors))
+        found = Moduli(
+            f"{name}, {kind}", kind, time[kept], factor * own[kept], _mixture(descriptors)
+        )
         T = None if temperature is None else temperature[kept]
         series.append(replace(found, temperature=T, reading=reading + dropped))
     return series
@@ -98,7 +100,9 @@ def _to_young(entry: Section, mentioned: set[str], sheet: Sheet) -> tuple[float,
         raise Question(fault, entry, "modulus", ("young", "for tension or bending"), ("shear", ""))
     if kind and mentioned and kind not in mentioned:
         raise entry.error(f"the headers of {sheet.path.name} say otherwise", "modulus")
-    return (3.0, ["shear moduli, so E = 3 G"]) if (kind or mentioned.pop()) == "shear" else (1.0, [])
+    return (
+        (3.0, ["shear moduli, so E = 3 G"]) if (kind or mentioned.pop()) == "shear" else (1.0, [])
+    )
 
 
 def _temperature(columns: Columns, descriptors: Mapping[str, float]) -> Array | None:
@@ -116,7 +120,9 @@ def _temperature(columns: Columns, descriptors: Mapping[str, float]) -> Array | 
     return np.full(len(sheet), round(found.mean(), 1) if given is None else given)
 
 
-def _prony(sheets: list[Sheet], entry: Section, descriptors: Mapping[str, float], name: str) -> Moduli:
+def _prony(
+    sheets: list[Sheet], entry: Section, descriptors: Mapping[str, float], name: str
+) -> Moduli:
     """The relaxation modulus of a series, over the times and the temperatures that are asked for."""
     if len(sheets) > 1:
         sheets = [s for s in sheets if "*visco" in f"{s.notes}{s.names}".lower()] or sheets
@@ -145,11 +151,18 @@ def _prony(sheets: list[Sheet], entry: Section, descriptors: Mapping[str, float]
         "k" in columns and columns.read("k").any()
     )
     T, decades = _shifts(entry, descriptors)
-    shortest, longest = read_range(entry, "times") if "times" in entry else (tau.min() / 30, 30 * tau.max())
+    shortest, longest = (
+        read_range(entry, "times") if "times" in entry else (tau.min() / 30, 30 * tau.max())
+    )
     if not 0 < shortest < longest <= shortest * 10**MOST_DECADES:
-        raise entry.error(f"the times must be positive, and span up to {MOST_DECADES} decades", "times")
+        raise entry.error(
+            f"the times must be positive, and span up to {MOST_DECADES} decades", "times"
+        )
     count = max(round(TIMES_A_DECADE * np.log10(longest / shortest)), 4) + 1
-    time, decades = np.tile(np.geomspace(shortest, longest, count), len(decades)), decades.repeat(count)
+    time, decades = (
+        np.tile(np.geomspace(shortest, longest, count), len(decades)),
+        decades.repeat(count),
+    )
     values = instantaneous * (1 + np.expm1(-(time / 10**decades)[:, None] / tau) @ g)
     reading = [f"a Prony series of {len(g)} terms", *columns.reading, *note, *bulk]
     known = (None if T is None else T.repeat(count)), (decades if "shift" in entry else None)
@@ -162,7 +175,9 @@ def _shifts(entry: Section, descriptors: Mapping[str, float]) -> tuple[Array | N
         raise entry.error("a range of them needs a `shift`, and no descriptor T", "temperatures")
     if "temperatures" in entry:
         low, high = read_range(entry, "temperatures")
-        T = np.linspace(low, high, int(min(np.ceil((high - low) / KELVIN_APART) + 1, MOST_TEMPERATURES)))
+        T = np.linspace(
+            low, high, int(min(np.ceil((high - low) / KELVIN_APART) + 1, MOST_TEMPERATURES))
+        )
     elif TEMPERATURE in descriptors:
         T = np.array([descriptors[TEMPERATURE]])
     elif "shift" in entry:
@@ -185,12 +200,17 @@ def _looked_up(section: Section, descriptors: Mapping[str, float]) -> Any:
     """The entries, with this mixture's number in place of each { file, column, factor }."""
     if "column" not in section:
         tables = (key for key in section if isinstance(section.entries[key], dict))
-        return {**section.entries, **{k: _looked_up(section.section(k), descriptors) for k in tables}}
+        return {
+            **section.entries,
+            **{k: _looked_up(section.section(k), descriptors) for k in tables},
+        }
     sheet = read_sheet(section.allow("file", "column", "factor").path("file"))
     matches = np.ones(len(sheet), dtype=bool)
     for name in filter(sheet.has, descriptors):
         matches &= np.isclose(sheet.column(name), descriptors[name])
     if matches.sum() != 1:
         mixture = ", ".join(f"{name} = {value:g}" for name, value in descriptors.items())
-        raise sheet.error(f"has {matches.sum()} rows for {mixture or 'the material'}, and needs one")
+        raise sheet.error(
+            f"has {matches.sum()} rows for {mixture or 'the material'}, and needs one"
+        )
     return float(sheet.column(section.text("column"))[matches][0]) * section.number("factor", 1.0)

@@ -153,7 +153,9 @@ def survey_study(path: PathLike) -> tuple[Study, list[InputError]]:
     name = top.text("name", Path(path).stem)
     series = _named_apart([each for _, each in moduli])
     study = Study(_named_apart(curves), stress_unit, name, about, moduli=series)
-    return study if faults else _with_defaults(study, top.section("defaults", optional=True)), faults
+    return study if faults else _with_defaults(
+        study, top.section("defaults", optional=True)
+    ), faults
 
 
 def _moduli(
@@ -184,7 +186,10 @@ def _noting(faults: list[InputError]) -> Iterator[None]:
 
 
 def _files(
-    sections: list[Section], keys: Sequence[str], shared: Mapping[str, Any], faults: list[InputError]
+    sections: list[Section],
+    keys: Sequence[str],
+    shared: Mapping[str, Any],
+    faults: list[InputError],
 ) -> Iterator[tuple[Match, Section]]:
     """Each file, with its descriptors as its numbers, and the keys that apply to it."""
     for own in sections:

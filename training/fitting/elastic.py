@@ -45,7 +45,9 @@ def log_slopes(blueprint: Material, weights: Array, grid: Grid) -> Array:
         at_nodes[rows] = psi.values
         # The stretch is linear between rows, so the energy peaks at one of them.
         peaks = np.searchsorted(rows, grid.peaks(at_nodes)[rows])
-        factor = Pointwise(_log_factor, blueprint.softening, weights, Z, psi.values, psi.values[peaks])
+        factor = Pointwise(
+            _log_factor, blueprint.softening, weights, Z, psi.values, psi.values[peaks]
+        )
         result[:, factor.columns] = factor.jacobian
         for slope, by_weights in zip(factor.slopes, (psi.jacobian, psi.jacobian[peaks])):
             result[:, psi.columns] += slope[:, None] * by_weights

@@ -14,13 +14,13 @@ from tqdm import tqdm
 
 from umat.errors import InputError, SolveError
 from umat.files import PathLike
-from umat.laws.shifts import KELVIN, TEMPERATURE
 from umat.materials.checks import is_admissible
 from umat.materials.material import Material
 from umat.materials.storage import save_material
 
 from ..data.study import Study
-from . import protocol, temperature
+from . import maxwell, protocol
+from .choices import as_fitted, first_choice, for_moduli_alone
 from .condense import quasi_equilibrium
 from .models import blueprint
 from .penalties import Penalties
@@ -40,13 +40,15 @@ def fit(
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Fit:
-    """Fit a material to every curve of a study. The same seed gives the same material.
+    """Fit a material to all the tests of a study. The same seed gives the same material.
 
     A `KeyboardInterrupt` ends the fit with the best model so far, marked as `interrupted`. Against
     a harder stop, that model is also saved every few seconds to `checkpoint`.
     """
     given = settings or Settings()
-    settings = _with_options(study, _with_branches(study, given))
+    if study.moduli and not study.curves:
+        return _linear(study, for_moduli_alone(study, given))
+    settings = first_choice(study, given)
     objective = objective_of(study, settings)
     reached = [Reached(objective, blueprint(study, settings)[1].start, np.inf)]
     search = Search(study, settings, objective, given)
@@ -73,9 +75,9 @@ def fit(
         except KeyboardInterrupt:
             interrupted, laplace = True, None
         best = _last_admissible(reached)
-        material = replace(best.material, uncertainty=uncertainty)
+        material = replace(best.material, uncertainty=uncertainty, defaults=_defaults(study))
         simulations = simulate(material, study.curves)
-    settings = _as_fitted(settings, material)
+    settings = as_fitted(settings, material)
     result = Fit(
         material, study, settings, simulations, interrupted, best.objective, best.weights, laplace
     )
@@ -90,34 +92,25 @@ def fit_to_end(study: Study, settings: Settings) -> Fit:
     return result
 
 
-def _with_branches(study: Study, settings: Settings) -> Settings:
-    if not study.curves:
-        raise InputError("there is no curve to fit")
-    if settings.branches is None:
-        return replace(settings, branches=2 if study.shows_viscosity else 0)
-    if settings.branches and all(curve.relaxed for curve in study.curves):
-        raise InputError(f"branches need curves with a time or a rate, and '{study.name}' has none")
-    return settings
+def _linear(study: Study, settings: Settings) -> Fit:
+    """The fit of small-strain moduli alone."""
+    with _one_thread():
+        material = maxwell.linear_material(study, settings.branches)
+        left_out = maxwell.left_out(study, count := len(material.branches))
+    material, settings = (
+        replace(material, defaults=_defaults(study)),
+        replace(settings, branches=count),
+    )
+    result = Fit(material, study, settings, [], False, left_out=left_out)
+    return replace(result, material=replace(material, provenance=_provenance(result)))
 
 
-def _with_options(study: Study, settings: Settings) -> Settings:
-    """With softening and a shift, wherever the study might call for them."""
-    can_shift = temperature.varies(study) and bool(settings.branches)
-    if settings.shifts and not can_shift:
-        raise InputError("a shift needs branches, and tests at several values of the descriptor T")
-    if settings.softens and not any(curve.unloads for curve in study.curves):
-        raise InputError(f"softening shows on unloading, and no curve of '{study.name}' unloads")
-    if settings.preset == "paper":
-        return settings
-    can_shift = can_shift and study.descriptors[TEMPERATURE][0] > -KELVIN
-    softening = settings.softening or ("ogden-roxburgh" if study.reloads else None)
-    return replace(settings, softening=softening, shift=settings.shift or ("wlf" if can_shift else None))
-
-
-def _as_fitted(settings: Settings, material: Material) -> Settings:
-    softening = settings.softening if material.softening or not settings.softens else "none"
-    shift = settings.shift if material.shift or not settings.shifts else "none"
-    return replace(settings, branches=len(material.branches), softening=softening, shift=shift)
+def _defaults(study: Study) -> dict[str, float]:
+    """Those that are still within the range, if curves were left out."""
+    ranges = study.descriptors
+    return {
+        name: x for name, x in study.defaults.items() if ranges[name][0] <= x <= ranges[name][1]
+    }
 
 
 def _paper(study: Study, settings: Settings, start: Reached) -> Iterator[Reached]:
@@ -144,7 +137,8 @@ def _last_admissible(reached: list[Reached]) -> Reached:
 def _doubled(study: Study, settings: Settings, best: Reached) -> Material:
     """The material with all its stresses twice as large: the weights know nothing of units."""
     stiffer = study.only(replace(curve, stress=2 * curve.stress) for curve in study.curves)
-    model, _ = blueprint(stiffer, _as_fitted(settings, best.material))
+    stiffer = replace(stiffer, moduli=[replace(m, values=2 * m.values) for m in study.moduli])
+    model, _ = blueprint(stiffer, as_fitted(settings, best.material))
     return material_with(model, best.weights)
 
 
@@ -162,14 +156,24 @@ def _one_thread() -> Iterator[None]:
 
 def _provenance(result: Fit) -> dict[str, object]:
     study, settings = result.study, result.settings
+    errors = {each.curve.name: round(each.nrmse, 5) for each in result.simulations}
+    tested = [dict(group[0].descriptors) for group in study.groups("material").values()]
+    optional = {
+        "mean RMSE/range": errors and round(result.nrmse, 5),
+        "RMSE/range": errors,
+        "RMS relative error": {name: round(x, 5) for name, x in result.moduli_errors.items()},
+        "error on a mixture left out": {
+            name: f"{error:.0%} (RMS), and at worst a factor of {factor:.2f}"
+            for name, (error, factor) in result.left_out.items()
+        },
+        "compositions": tested,
+        "scatter": result.scatter,
+    }
     return {
         **study.about,
         "model": str(settings),
         "method": f"dolfinx-umat {version('dolfinx-umat')}, {settings.preset} preset, "
         f"seed {settings.seed}",
-        "mean RMSE/range": round(result.nrmse, 5),
-        "RMSE/range": {each.curve.name: round(each.nrmse, 5) for each in result.simulations},
-        "compositions": [dict(group[0].descriptors) for group in study.groups("material").values()],
-        **({"scatter": scatter} if (scatter := result.scatter) else {}),
+        **{name: value for name, value in optional.items() if value},
         "warnings": result.warnings,
     }

@@ -44,11 +44,11 @@ def left_out(study: Study, count: int) -> dict[str, tuple[float, float]]:
     """For inner mixtures, each fitted without: the RMS error, and the worst factor."""
     knots, errors = Knots.of(study), {}
     inner = knots.mixtures[1:-1]
-    for mixture in inner[:: 1 + (len(inner) - 1) // MOST_LEFT_OUT or 1]:
+    for mixture in inner[:: 1 + len(inner) // (MOST_LEFT_OUT + 1)]:
         held = [series for series in study.moduli if knots.mixture(series) == mixture]
-        rest = replace(study, moduli=[series for series in study.moduli if series not in held])
-        spectrum = fit_spectrum(rest.moduli, replace(knots, mixtures=np.setdiff1d(knots.mixtures, mixture)), count)
-        material = spectrum.material(study.descriptors)
+        rest = [series for series in study.moduli if series not in held]
+        others = replace(knots, mixtures=np.setdiff1d(knots.mixtures, mixture))
+        material = fit_spectrum(rest, others, count).material(study.descriptors)
         ratios = np.concatenate([predicted(material, each) / each.values for each in held])
         worst = np.exp(np.abs(np.log(ratios)).max())
         errors[held[0].composition] = float(np.sqrt(np.mean((ratios - 1) ** 2))), float(worst)
@@ -60,7 +60,7 @@ class Start:
     """Branches for the moduli and the curves together, the slowest first.
 
     Each network's shear modulus is that at the middle composition, with the slope of its logarithm
-    to either end, if several mixtures have moduli. `shift` is the moduli's, if they show one.
+    to either end, if several mixtures have moduli. `shift` is that of the moduli.
     """
 
     times: Array
@@ -85,6 +85,12 @@ def _spectrum(study: Study) -> tuple[Material, Array]:
     return spectrum.material(study.descriptors), np.sort(np.r_[faster, times, slower])
 
 
+def shows_shift(study: Study) -> bool:
+    """Whether its moduli are at several temperatures."""
+    T = np.concatenate([series.Z.get(TEMPERATURE, [0]) for series in study.moduli])
+    return bool(np.ptp(T) >= STEADY)
+
+
 def usual_count(study: Study) -> int:
     return min(len(_spectrum(study)[1]), MAX_BRANCHES)
 
@@ -105,5 +111,4 @@ def start(study: Study, count: int) -> Start:
     trends, middle = None, logs[:, 0]
     if len(tested) > 1:
         trends, middle = np.polyfit(np.interp(tested, knots.mixtures[[0, -1]], [-1, 1]), logs.T, 1)
-    spread = np.ptp(np.concatenate([series.Z.get(TEMPERATURE, [0]) for series in study.moduli]))
-    return Start(10 ** times[::-1], np.exp(middle), trends, material.shift if spread > STEADY else None)
+    return Start(10 ** times[::-1], np.exp(middle), trends, material.shift)

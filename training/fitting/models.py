@@ -12,7 +12,7 @@ from umat.laws.networks import Input, Network, NeuralOde
 from umat.materials.material import Branch, Material
 
 from ..data.study import Study
-from . import temperature
+from . import maxwell, temperature
 from .scales import Scales, fitted_ranges
 from .settings import Settings
 from .weights import Prior, Weights
@@ -50,20 +50,32 @@ def blueprint(study: Study, settings: Settings, start: int = 0) -> tuple[Materia
     weights = Weights([settings.seed, start], apart=settings.preset == "default")
     count = settings.branches or 0
     equilibrium = _Laws(scales, weights, replace(sizes, parameter=sizes.equilibrium_parameter))
-    energy = equilibrium.energy(settings.energy, scales.modulus * (0.7 if count else 1.0))
-    laws, branches = _Laws(scales, weights, sizes), []
-    # Relaxation times are spread over those that the tests can feel, the slowest first.
+    first = maxwell.start(study, count) if study.moduli else _usual_start(scales, count)
+    own = [replace(scales, modulus=float(G)) for G in first.moduli]
+    if first.trends is not None:
+        own = [replace(each, trend=np.array([x])) for each, x in zip(own, first.trends)]
+    energy = replace(equilibrium, scales=own[0]).energy(settings.energy)
+    branches = []
+    for n, time in enumerate(first.times):
+        laws = _Laws(own[n + 1], weights, sizes)
+        flow = PAIRS.get(settings.flow, (settings.flow,) * 2)[min(n, 1)]
+        spring = laws.energy(settings.spring)
+        branches.append(Branch(spring, laws.flow(flow, float(time))))
+    fitted = fitted_ranges(study) | maxwell.time_range(study)
+    about = study.descriptors, study.stress_unit, study.name, fitted
+    softening = equilibrium.softening() if settings.softens else None
+    shift = first.shift if settings.shift == "table" else None
+    if settings.shifts and not shift:
+        shift = _Laws(scales, weights, sizes).shift(settings.shift, study)
+    return Material(energy, branches, *about, softening=softening, shift=shift), weights
+
+
+def _usual_start(scales: Scales, count: int) -> maxwell.Start:
+    """Relaxation times are spread over those that the tests can feel."""
     shortest, longest = scales.times
     times = np.geomspace(longest, shortest / 30, 2 * count + 1)[1::2]
-    for n, time in enumerate(times):
-        flow = PAIRS.get(settings.flow, (settings.flow,) * 2)[min(n, 1)]
-        spring = laws.energy(settings.spring, scales.modulus)
-        branches.append(Branch(spring, laws.flow(flow, float(time))))
-    about = study.descriptors, study.stress_unit, study.name, fitted_ranges(study)
-    softening = equilibrium.softening() if settings.softens else None
-    shift = laws.shift(settings.shift, study) if settings.shifts and count else None
-    model = Material(energy, branches, *about, softening=softening, shift=shift)
-    return model, weights
+    moduli = scales.modulus * np.r_[0.7 if count else 1.0, np.ones(count)]
+    return maxwell.Start(times, moduli, None, None)
 
 
 @dataclass(frozen=True)
@@ -74,8 +86,8 @@ class _Laws:
     weights: Weights
     sizes: Sizes
 
-    def energy(self, name: str, modulus: float) -> Energy:
-        strain = self.scales.strain
+    def energy(self, name: str) -> Energy:
+        modulus, strain = self.scales.modulus, self.scales.strain
         stiffness = self.parameter(modulus, 2.0, trend=1.0, modulus=True)
         half = replace(stiffness, scale=stiffness.scale / 2)
         match name:
@@ -113,7 +125,12 @@ class _Laws:
             return {"root2": self.constant(RUBBER, 1.5)}
         # The steeper terms start small even in equibiaxial tension to the largest I1.
         reach = np.sqrt(1 + self.scales.strain + self.scales.strain**2 / 12)
-        typical = {"root1": 0.5, "root2": RUBBER, "linear2": 0.03 / reach, "square2": 0.01 / reach**3}
+        typical = {
+            "root1": 0.5,
+            "root2": RUBBER,
+            "linear2": 0.03 / reach,
+            "square2": 0.01 / reach**3,
+        }
         return {name: self.parameter(share, 2.0) for name, share in typical.items()}
 
     def softening(self) -> Softening:
@@ -147,7 +164,7 @@ class _Laws:
         if name == "neural":
             return flows.Neural(phi=self.fluidity(stress, rate / stress))
         if name == "ellis":
-            return self.thinning(scales.modulus, time)
+            return self.thinning(time)
         u = Input(0.01, max(float(np.sqrt(1 + scales.strain / 3) - 1), 0.01))
 
         def hardening() -> Network:
@@ -169,8 +186,9 @@ class _Laws:
         law: Any = Flow.known()[name]
         return law(**{key: new() for key, new in fields.items() if key in law.__dataclass_fields__})
 
-    def thinning(self, modulus: float, time: float) -> Flow:
+    def thinning(self, time: float) -> Flow:
         """A flow that has this relaxation time at small strain."""
+        modulus = self.scales.modulus
         return flows.Ellis(
             K=self.parameter(1 / (np.sqrt(2) * modulus * time), 3.0, trend=-1.0),
             tau_c=self.parameter(modulus * np.sqrt(self.scales.strain), 2.0, trend=1.0),

@@ -92,7 +92,7 @@ def _candidates(material: Material, study: Study) -> list[Curve]:
     """Each reaches the largest I1 of the study. Their stresses are not known yet."""
     tested = [curve.rate for curve in study.curves if not curve.relaxed]
     rates = [float(np.median(tested))] if tested else [0.0]
-    if material.branches:
+    if material.branches and tested:
         rates = np.geomspace(min(tested) / BEYOND, max(tested) * BEYOND, RATES).tolist()
     travel, curves = np.arange(1, ROWS + 1) * 2 / ROWS, []
     for Z, rate, (name, (mode, side)) in product(

@@ -24,7 +24,11 @@ PROBES = 128
 CHAIN_STRETCH = (0.0, 0.85, 0.2)
 FLOW_EXPONENT = (1.0, 8.0, 1.0)  # d log g/d log tau. Below 1, g/tau would peak at rest.
 NODE_EXPONENT = (0.05, 8.0, 0.2)  # d log y(1)/d log y(0). Below 0, alpha would fall.
-ASSUMED_SHARE = (0.0, RUBBER, 0.005)  # One mode may lower the share of I2, but cannot vouch for more.
+ASSUMED_SHARE = (
+    0.0,
+    RUBBER,
+    0.005,
+)  # One mode may lower the share of I2, but cannot vouch for more.
 
 
 class Penalties:

@@ -6,6 +6,7 @@ unknowns are the weights, from their start and in units of their spread, and the
 batches and specimens. Those of one `Kind` share a width, which `evidence` learns from the study.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,12 @@ from scipy.sparse import csr_array
 
 from umat.arrays import Array
 
+from ..data.moduli import Moduli
 from .objective import Evaluation, Objective
 from .overstress import Overstress
 from .penalties import Penalties
 from .scatter import Scatter, Specimens
+from .small_strain import SmallStrain
 from .weights import Weights, positions
 
 EVIDENCE = 8  # independent numbers in a curve: its errors are far from independent row by row
@@ -62,7 +65,14 @@ class Linearised:
 
 
 class Posterior:
-    def __init__(self, objective: Objective, prior: Weights, penalties: Penalties) -> None:
+    def __init__(
+        self,
+        objective: Objective,
+        prior: Weights,
+        penalties: Penalties,
+        moduli: Sequence[Moduli] = (),
+    ) -> None:
+        self._moduli = SmallStrain(objective.blueprint, moduli)
         self.objective, self.prior, self.penalties = objective, prior, penalties
         self.scatter, self.overstress = Scatter(objective), Overstress(objective)
         self.basis = prior.basis
@@ -87,6 +97,7 @@ class Posterior:
             excess = self.penalties.residuals(model.weights)
             others = np.r_[excess, self.overstress.residuals(model.viscous)]
             misfit = self.evidence * np.log(np.hypot(errors, FLOOR).mean()) + others @ others / 2
+            misfit += self._moduli.misfit(model.weights)
         return Point(unknowns, model, specimens, errors, excess, float(misfit))
 
     def linearised(self, at: Point) -> Linearised:
@@ -100,8 +111,9 @@ class Posterior:
         by_errors = csr_array(self.scatter.jacobian(specimens) * precision[:, None])
         by_penalties = self.penalties.jacobian(at.model.weights, at.excess)[at.excess != 0]
         by_overstress = overstress.weights[:, None] * plain[overstress.rows] * self._viscous
-        by_others = np.r_[by_penalties, by_overstress] @ self.basis
-        others = np.r_[at.excess[at.excess != 0], overstress.residuals(at.model.viscous)]
+        moduli, by_moduli = self._moduli.linearised(at.model.weights)
+        by_others = np.r_[by_penalties, by_overstress, by_moduli] @ self.basis
+        others = np.r_[at.excess[at.excess != 0], overstress.residuals(at.model.viscous), moduli]
         residuals = precision * (specimens.stress - self.objective.measured)
         slope = np.r_[residuals @ by_weights + others @ by_others, residuals @ by_errors]
         coupling = by_errors.T @ by_weights

@@ -55,7 +55,9 @@ def simulate(material: Material, curves: Sequence[Curve]) -> list[Prediction]:
     """
     for curve in curves:
         material.composition(curve.descriptors, extrapolate=True)
-    grid = Grid([replace(c, descriptors=material.named(c.descriptors)) for c in curves], LONGEST_STRIDE)
+    grid = Grid(
+        [replace(c, descriptors=material.named(c.descriptors)) for c in curves], LONGEST_STRIDE
+    )
     varying = [name for name in material.descriptors if name in grid.Z]
     steppers = [Stepper(branch, varying) for branch in material.branches]
     springs = material.equilibrium, *(branch.energy for branch in material.branches)

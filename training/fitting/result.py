@@ -1,12 +1,13 @@
 """A finished fit, and what should be said about it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from umat.arrays import Array
+from umat.errors import InputError
 from umat.laws.energies import Polyconvex
 from umat.materials.material import Material
 from umat.point import MODES
@@ -20,6 +21,7 @@ from .objective import Objective
 from .prediction import Prediction
 from .scales import is_multiaxial
 from .settings import Settings
+from .small_strain import predicted
 from .weights import Kind
 
 POOR = 0.1  # The mean RMSE/range above which a fit has gone badly.
@@ -36,14 +38,30 @@ class Fit:
     settings: Settings
     simulations: Sequence[Prediction]
     interrupted: bool
-    _objective: Objective = field(repr=False)
-    _weights: Array = field(repr=False)
+    _objective: Objective | None = field(default=None, repr=False)
+    _weights: Array = field(default_factory=lambda: np.zeros(0), repr=False)
     _laplace: Laplace | None = field(default=None, repr=False)
+    # For moduli alone: the RMS error and the worst factor on each mixture, if that is left out.
+    left_out: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def nrmse(self) -> float:
-        """The mean over curves of RMSE/range (Eq. 5.3)."""
-        return float(np.mean([each.nrmse for each in self.simulations]))
+        """The mean over curves of RMSE/range (Eq. 5.3); without curves, of the `moduli_errors`."""
+        errors = [each.nrmse for each in self.simulations] or [*self.moduli_errors.values()]
+        return float(np.mean(errors))
+
+    @cached_property
+    def moduli_errors(self) -> dict[str, float]:
+        """The RMS relative error on each series of small-strain moduli."""
+        return {each.name: each.error(predicted(self.material, each)) for each in self.study.moduli}
+
+    @property
+    def summary(self) -> str:
+        """The model and its errors."""
+        errors = [f"mean RMSE/range {self.nrmse:.2%}"] if self.simulations else []
+        if self.moduli_errors:
+            errors.append(f"mean error of the moduli {np.mean([*self.moduli_errors.values()]):.2%}")
+        return f"{self.settings}: {', '.join(errors)}"
 
     @property
     def poor(self) -> bool:
@@ -56,6 +74,8 @@ class Fit:
 
     def loss(self, weights: Array) -> float:
         """Eq. 5.3 with other weights, on the condensed curves. It is NaN where a law fails."""
+        if self._objective is None:
+            raise InputError("a fit to moduli alone has no weights")
         return self._objective(weights).loss
 
     @property
@@ -84,6 +104,8 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         """Sentences on how far to trust the material, the gravest first."""
+        if not self.simulations:
+            return [*self._misses(), *self._linear_gaps()]
         doubts = [f"{curve.name} {doubt}" for curve in self.study.curves for doubt in curve.doubts]
         return [*self._misses(), *doubts, *self._networks(), *self._gaps()]
 
@@ -92,12 +114,27 @@ class Fit:
             yield "the fit was interrupted; this is the best model that it had reached"
         if self.poor:
             yield (
-                f"the fit went badly: its mean error is {self.nrmse:.1%} of the stress range. "
+                f"the fit went badly: its mean error is {self.nrmse:.1%} of the "
+                f"{'stress range' if self.simulations else 'modulus'}. "
                 "Check units, signs and descriptors with `umat inspect`, or try more branches"
             )
         for each in self.simulations:
             if not self.poor and each.nrmse > max(3 * self.nrmse, POOR / 2):
                 yield f"{each.curve.name} is missed by {each.nrmse:.1%}, far more than the others"
+        for name, error in self.moduli_errors.items():
+            if not self.poor and error > POOR:
+                yield f"the moduli of {name} are missed by {error:.0%}"
+
+    def _linear_gaps(self) -> Iterator[str]:
+        yield "it rests on small-strain data alone; at large strain it is merely neo-Hookean"
+        if self.left_out:
+            name, (_, factor) = max(self.left_out.items(), key=lambda item: item[1][1])
+            yield f"a mixture that is left out is missed by up to a factor of {factor:.2f} ({name})"
+        elif len({each.composition for each in self.study.moduli}) == 2:
+            yield "there are only two compositions, so the response between them is assumed"
+        shortest, longest = self.material.fitted["time"]
+        if self.material.shift and longest < 2 * shortest:
+            yield "all moduli are at one frequency, so the shift, and any other rate, is a guess"
 
     def _networks(self) -> Iterator[str]:
         chains = np.max([each.chain_stretch.max(axis=0) for each in self.simulations], axis=0)
@@ -110,12 +147,12 @@ class Fit:
             / np.abs(each.curve.stress * each.curve.stretch).max()
             for each in self.simulations
         ]
-        for n in np.flatnonzero(np.max(shares, axis=0) < IDLE):
+        for n in np.flatnonzero(np.max(shares, axis=0) < IDLE * (not self.study.moduli)):
             yield f"branch {n + 1} carries under {IDLE:.0%} of the stress; fewer branches would do"
 
     def _gaps(self) -> Iterator[str]:
         study, viscous = self.study, bool(self.material.branches)
-        if not study.shows_viscosity:
+        if not (study.shows_viscosity or study.moduli):
             outcome = "its branches are a guess" if viscous else "the material is purely elastic"
             yield f"no second rate, unloading or hold tells flow from elasticity, so {outcome}"
         elif viscous and not any(curve.unloads for curve in study.curves):
@@ -126,7 +163,7 @@ class Fit:
             yield f"all curves are in {tested}, so {other} is not validated"
         if isinstance(energy := self.material.equilibrium, Polyconvex) and not is_multiaxial(study):
             yield (
-                f"all curves are {study.curves[0].mode}, and one mode cannot tell I2 from I1. Other "
+                "the curves are in one mode, which cannot tell I2 from I1. Other "
                 "modes rest on what is known of rubbers: a term in the root of I2 is taken to bear "
                 f"{energy.root2 / (1 + energy.root2):.0%} of the equilibrium modulus"
             )

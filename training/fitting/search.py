@@ -79,9 +79,10 @@ class Search:
         if self._given.softening is None and self._settings.softens:
             yield from self._challenge(replace(self._settings, softening="none"), -DECISIVE)
         missed = np.sqrt(np.mean(self._leader.misses**2)) > FLOOR
-        if self._given.shift is None and self._settings.shifts and missed:
+        free = not self._study.moduli  # Those settle the shift and the branches.
+        if self._given.shift is None and self._settings.shifts and missed and free:
             yield from self._challenge(replace(self._settings, shift="none"), UNSHIFTED)
-        if self._given.branches is None and self._objective.steppers:
+        if self._given.branches is None and self._objective.steppers and free:
             yield from self._other_branches()
         # Specimens' own errors show how far to trust a trend. But the material is judged by the
         # paper's loss, which knows nothing of them, and which a stray specimen moves less.
@@ -133,7 +134,8 @@ class Search:
 
     def _descent(self, settings: Settings, objective: Objective, start: int) -> Descent:
         penalties = Penalties(objective.blueprint, chains=settings.chain_penalty, networks=True)
-        return Descent(Posterior(objective, blueprint(self._study, settings, start)[1], penalties))
+        prior = blueprint(self._study, settings, start)[1]
+        return Descent(Posterior(objective, prior, penalties, self._study.moduli))
 
 
 def _reached(descent: Descent) -> Reached:

@@ -10,7 +10,7 @@ BRANCH_ENERGIES = ("neo-hookean", "fung", "arruda-boyce", "yeoh", "gent", "node"
 IN_I2 = {"mooney-rivlin": "neo-hookean", "carroll": "neo-hookean", "polyconvex": "node"}
 ENERGIES = (*BRANCH_ENERGIES, *IN_I2)
 FLOWS = ("power", "bergstrom-boyce", "ellis", "generalized", "option-2", "option-5", "neural")
-SHIFTS = ("wlf", "arrhenius", "none")
+SHIFTS = ("wlf", "arrhenius", "table", "none")
 SOFTENINGS = ("ogden-roxburgh", "none")
 PRESETS = ("default", "paper")
 
@@ -31,7 +31,8 @@ class Settings:
         chain_penalty: Keep Arruda-Boyce chains away from locking.
         softening: By default it is taken if the curves reload, and call for it.
         shift: How the temperature T shifts the rates; by default `wlf`, if T varies and the curves
-            bear that out. With `none`, T is a descriptor like any other.
+            bear that out. With `none`, T is a descriptor like any other. A `table` comes from
+            small-strain moduli at several temperatures.
     """
 
     energy: str = "polyconvex"

@@ -30,7 +30,9 @@ def _parts(material: Material, series: Moduli) -> tuple[Array, Array]:
     """Each network's part of the modulus, and each branch's derivative of that by its log time."""
     Z, ones = material.named(series.Z), np.ones(len(series.time))
     moduli = 3 * np.array([G * ones for G in shear_moduli(material, Z)])
-    times = np.reshape([t * ones for t in relaxation_times(material, Z, STRAINS[0])], (-1, len(ones)))
+    times = np.reshape(
+        [t * ones for t in relaxation_times(material, Z, STRAINS[0])], (-1, len(ones))
+    )
     shares, slopes = response(series.kind, series.time / times)
     return moduli * np.r_[[ones * (series.kind != "loss")], shares], -moduli[1:] * slopes
 
@@ -59,7 +61,9 @@ class SmallStrain:
             parts, slopes = _parts(material, series)
             total = parts.sum(axis=0)
             residuals.append(np.log(total / series.values))
-            jacobians.append((parts / total).T @ by_moduli[:, n] + (slopes / total).T @ by_times[:, n])
+            jacobians.append(
+                (parts / total).T @ by_moduli[:, n] + (slopes / total).T @ by_times[:, n]
+            )
         errors = np.array([_error(each) for each in residuals])
         sizes = [len(each) for each in residuals]
         precision = np.sqrt(EVIDENCE / (errors.mean() * errors * sizes)).repeat(sizes)

@@ -29,7 +29,8 @@ DENSITY = 1.5  # branches a decade, at most: their ripple in the loss modulus is
 # What is unsurprising, in natural logarithms.
 LEVEL, BEND, BETWEEN_MIXTURES, DRIFT = 10.0, 2.0, 1.5, 2.0  # of the moduli, and of the times
 USUAL_SLOPE, SLOPE, SLOPE_CHANGE = 0.3, 2.0, 0.3  # of the shift, for each kelvin
-MARGIN, FIRMNESS = 0.002, 300.0  # of the order of the mixtures, over a step between probes
+MARGIN, FIRMNESS = 0.001, 1000.0  # of the order of the mixtures, over a step between probes
+STEEP, PIECES = 2.0, 6  # A modulus that changes by this much between mixtures gets more points.
 ITERATIONS, GAIN, LONGEST_STEP = 200, 0.02, 2.0
 
 
@@ -73,8 +74,24 @@ class Spectrum:
     def error(self, series: Sequence[Moduli]) -> float:
         return float(np.mean([s.error(np.exp(self(s.kind, s.time, s.Z)[0])) for s in series]))
 
+    def refined(self) -> "Spectrum":
+        """With more mixtures, between which it is the whole modulus that varies geometrically.
+
+        A table of each branch by itself would lose a glassy branch just past its last mixture.
+        """
+        order, mixtures = np.r_[0, 1 + np.argsort(-self.times)], self.knots.mixtures
+        pieces = np.where(np.abs(np.diff(self.moduli, axis=0)).max(axis=1) > STEEP, PIECES, 1)
+        ends = np.r_[0, np.cumsum(pieces)]
+        finer = np.interp(np.arange(ends[-1] + 1), ends, mixtures)
+        mixing = self.knots.weights({self.knots.name: finer}, len(finer))[0]
+        sums = np.exp(mixing @ np.logaddexp.accumulate(self.moduli[:, order], axis=1))
+        moduli = np.log(np.diff(sums, axis=1, prepend=0.0) + 1e-12 * sums)[:, np.argsort(order)]
+        slopes = np.log(mixing @ np.exp(self.slopes))
+        return Spectrum(replace(self.knots, mixtures=finer), moduli, self.times, slopes)
+
     def material(self, descriptors: Mapping[str, Range], **about: Any) -> Material:
-        knots, (lasting, *moduli) = self.knots, np.exp(self.moduli.T) / 3
+        fine = self.refined()
+        knots, (lasting, *moduli) = fine.knots, np.exp(fine.moduli.T) / 3
         branches = [
             Branch(
                 NeoHookean(c=knots.table(G / 2)),
@@ -84,8 +101,11 @@ class Spectrum:
         ]
         shift = None
         if self.slopes.size:
-            T, logs = knots.temperatures, -np.exp(self.slopes) @ knots.warming.T
-            tables = [LogTable(TEMPERATURE, T.tolist(), np.exp(row.clip(-600, 600)).tolist()) for row in logs]
+            T, logs = knots.temperatures, -np.exp(fine.slopes) @ knots.warming.T
+            tables = [
+                LogTable(TEMPERATURE, T.tolist(), np.exp(row.clip(-600, 600)).tolist())
+                for row in logs
+            ]
             shift = TabulatedShift(a=knots.table(tables))
         energy = NeoHookean(c=knots.table(lasting / 2))
         return Material(energy, branches, descriptors, shift=shift, **about)
@@ -107,7 +127,9 @@ def fit_spectrum(series: Sequence[Moduli], knots: Knots, count: int | None = Non
     best, few, enough = dense, 0, max(CLOSE, SLACK * dense.error(series))
     while count is None and most - few > 1:
         trial = _descend(_spread(dense, series, middle := (few + most) // 2), series)
-        best, few, most = (trial, few, middle) if trial.error(series) <= enough else (best, middle, most)
+        best, few, most = (
+            (trial, few, middle) if trial.error(series) <= enough else (best, middle, most)
+        )
     if count:
         best = _descend(_spread(dense, series, count), series)
     return _descend(best, series, _Order(best, series)) if len(knots.mixtures) > 1 else best
@@ -126,7 +148,9 @@ def _spread(shifted: Spectrum, series: Sequence[Moduli], count: int) -> Spectrum
     for mixture in knots.mixtures:
         own = [s for s in series if s.kind != "loss" and knots.mixture(s) == mixture]
         if own:
-            times = np.concatenate([np.log(s.time) - shifted.shift(s.Z, len(s.time))[0] for s in own])
+            times = np.concatenate(
+                [np.log(s.time) - shifted.shift(s.Z, len(s.time))[0] for s in own]
+            )
             falling = np.sort(np.log(np.concatenate([s.values for s in own])))[::-1]
             levels = np.exp(np.interp(edges, np.sort(times), falling))
             rows.append(np.log(np.r_[levels[-1], -np.diff(levels) + 0.02 * levels[1:]]))
@@ -175,7 +199,10 @@ class _Order:
 
         steps = np.diff([moduli(mixture) for mixture in knots.mixtures], axis=0)
         # Beyond the data too, so that sudden and lasting moduli are in order.
-        beyond = np.array([*product([1e-200, 1e200], knots.temperatures[:1])])
+        decades = 10.0 ** np.r_[1:9, 100]
+        beyond = [
+            *product(np.r_[ends[0] / decades, ends[1] * decades], knots.temperatures[[0, -1]])
+        ]
         probes = [
             (sign, *at, low + (high - low) * share, low + (high - low) * (share + 0.02))
             for step, low, high in zip(steps, knots.mixtures, knots.mixtures[1:])
@@ -205,7 +232,11 @@ def _prior(start: Spectrum) -> tuple[Array, Array]:
     unlike = np.kron(across, differences(moduli - 1, 1) @ along) / BETWEEN_MIXTURES
     usual = np.eye(start.slopes.size) / (SLOPE * np.sqrt(max(slopes, 1)))
     changes = np.r_[np.kron(each, differences(slopes, 1)), np.kron(across, np.eye(slopes))]
-    blocks = np.r_[level, bends, unlike], np.eye(moduli - 1) / DRIFT, np.r_[usual, changes / SLOPE_CHANGE]
+    blocks = (
+        np.r_[level, bends, unlike],
+        np.eye(moduli - 1) / DRIFT,
+        np.r_[usual, changes / SLOPE_CHANGE],
+    )
     targets = [np.zeros(len(block)) for block in blocks]
     targets[0][: len(level)], targets[1] = level @ start.moduli.ravel(), start.times / DRIFT
     targets[2][: len(usual)] = usual.sum(axis=1) * np.log(USUAL_SLOPE)
@@ -218,7 +249,10 @@ def _descend(start: Spectrum, series: Sequence[Moduli], order: _Order | None = N
     weights = [np.sqrt(min(EVIDENCE / len(s.time), 1)) / (1 + (s.kind == "loss")) for s in series]
 
     def residuals(at: Spectrum) -> tuple[float, Array, Array]:
-        misses, others = [], [(prior @ at.unknowns - target, prior), *([order(at)] if order else [])]
+        misses, others = (
+            [],
+            [(prior @ at.unknowns - target, prior), *([order(at)] if order else [])],
+        )
         for s, weight in zip(series, weights):
             logs, jacobian = at(s.kind, s.time, s.Z)
             misses.append((weight * (logs - np.log(s.values)), weight * jacobian))
@@ -245,6 +279,6 @@ def _descend(start: Spectrum, series: Sequence[Moduli], order: _Order | None = N
         else:
             break
         gain, at, (cost, r, J), damping = cost - found[0], trial, found, damping / 3
-        if gain < GAIN:
+        if gain < GAIN and damping < 10:
             break
     return at

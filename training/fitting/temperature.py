@@ -20,7 +20,7 @@ def varies(study: Study) -> bool:
 
 
 def reference(study: Study) -> float:
-    return float(np.mean(study.descriptors[TEMPERATURE]))
+    return study.defaults.get(TEMPERATURE, float(np.mean(study.descriptors[TEMPERATURE])))
 
 
 def mixture(curve: Curve, shifted: bool) -> tuple[float, ...]:
@@ -54,4 +54,4 @@ def reduced(study: Study) -> Study:
         others = dict(curve.descriptors)
         time = curve.time * 10 ** (slope * (others.pop(TEMPERATURE) - middle))
         curves.append(replace(curve, time=time, descriptors=others))
-    return Study(curves)
+    return Study(curves, moduli=[replace(each, temperature=None) for each in study.moduli])

@@ -1,40 +1,57 @@
 """The report that each fit leaves."""
 
 from umat.files import PathLike
+from umat.materials.material import FITTED
 from umat.materials.moduli import moduli_table
 from umat.plots import compositions, describe, overview
 
 from ..fitting.result import Fit
 from .curves import curves_figure, errors_figure
 from .data import add_data_sections
+from .moduli import add_moduli_section
 from .page import Page
 
 MOST_MIXTURES = 12  # in the table of moduli
-_MEANINGS = {"rate": "equivalent true strain rate (1/s)"}
 
 
 def write_report(result: Fit, path: PathLike) -> None:
     """Write one self-contained HTML page on a fit, and on how far to trust it."""
     material, study = result.material, result.study
     page = Page(f"Fit of {material.name}")
-    page.text(
-        f"{result.settings}: the mean RMSE/range is {result.nrmse:.2%} over {len(study.curves)} "
-        "curves. That is the error on the curves that were fitted; umat crossval measures the "
-        "error on unseen ones."
-    )
+    unseen = "; umat crossval measures the error on unseen curves" * bool(study.curves)
+    page.text(f"{result.summary}. That is on the tests that were fitted{unseen}.")
     for key in (*study.about, "method"):
         page.text(f"{key.capitalize()}: {material.provenance[key]}")
     page.warnings(result.warnings)
+    if study.curves:
+        _add_curves(page, result)
+    if study.moduli:
+        add_moduli_section(page, study, material)
+    _add_uncertainty(page, result)
+    _add_moduli(page, result)
+    if study.curves:
+        _add_errors(page, result)
+    page.heading("Valid range")
+    fitted = [(FITTED.get(name) or name, span) for name, span in material.fitted.items()]
+    ranges = [*material.descriptors.items(), *fitted]
+    page.table(("", "from", "to"), ((name, f"{a:.4g}", f"{b:.4g}") for name, (a, b) in ranges))
+    page.heading("The material")
+    page.figure(overview(material), "Cycles and moduli that the material predicts, and its laws.")
+    page.write(path)
 
-    stresses = [each.stress for each in result.simulations]
+
+def _add_curves(page: Page, result: Fit) -> None:
+    study, stresses = result.study, [each.stress for each in result.simulations]
     page.heading("Curves")
     shown = result.bands(result.simulations)
     caption = "Markers are the data, and lines the model."
     if shown:
         caption += " Shading is the band in which 90 % of a new specimen's points should fall."
     page.figure(curves_figure(study, stresses, bands=shown), caption)
-    _add_uncertainty(page, result)
-    _add_moduli(page, result)
+
+
+def _add_errors(page: Page, result: Fit) -> None:
+    study, stresses = result.study, [each.stress for each in result.simulations]
     add_data_sections(page, study, stresses)
     page.heading("Parity and residuals")
     page.figure(errors_figure(study, stresses), "Evenly spaced rows of each curve.")
@@ -49,13 +66,6 @@ def write_report(result: Fit, path: PathLike) -> None:
             for curve, each in zip(study.curves, result.simulations)
         ),
     )
-    page.heading("Valid range")
-    fitted = [(_MEANINGS.get(name, name), span) for name, span in material.fitted.items()]
-    ranges = [*material.descriptors.items(), *fitted]
-    page.table(("", "from", "to"), ((name, f"{a:.4g}", f"{b:.4g}") for name, (a, b) in ranges))
-    page.heading("The material")
-    page.figure(overview(material), "Cycles that the material predicts, and its laws.")
-    page.write(path)
 
 
 def _add_uncertainty(page: Page, result: Fit) -> None:
@@ -100,7 +110,7 @@ def _add_uncertainty(page: Page, result: Fit) -> None:
 def _add_moduli(page: Page, result: Fit) -> None:
     material = result.material
     tested = [dict(group[0].descriptors) for group in result.study.groups("material").values()]
-    shown = tested if len(tested) <= MOST_MIXTURES else compositions(material, 5)
+    shown = tested if 0 < len(tested) <= MOST_MIXTURES else compositions(material, 5)
     page.heading("Small-strain moduli" + " and relaxation times" * bool(material.branches))
     text = "G is the shear modulus, and E = 3 G is Young's modulus."
     if material.branches:

@@ -51,7 +51,9 @@ def moduli_figure(study: Study, material: Material | None = None) -> Figure:
                 rows = np.flatnonzero(by == value)[np.argsort(x[by == value])]
                 place = n / len(levels) if swept else (value - coldest) / (warmest - coldest or 1)
                 unit = "s" if relaxes else "Hz"
-                label = f"{10**value:.2g} {unit}" if swept else f"{value:g} °C" * (coldest < warmest)
+                label = (
+                    f"{10**value:.2g} {unit}" if swept else f"{value:g} °C" * (coldest < warmest)
+                )
                 colour = shade(round(100 * np.clip(place, 0, 1)), 101)
                 panel.plot(x[rows], series.values[rows], "o", ms=3, mfc="none", mew=0.7, c=colour)
                 panel.plot(x[rows], model[rows], lw=1.2, c=colour, label=label)

@@ -14,6 +14,7 @@ from ..maths import Number
 
 # Built-in laws that are younger than the first release. A plug-in may have had the name first.
 YOUNG = ("mooney-rivlin", "yeoh", "gent", "carroll", "polyconvex", "ellis")
+AT_REST = np.array(3.0)  # I1 and I2
 
 
 def parameter(*, default: Any = ..., above: float = -np.inf, least: float = -np.inf) -> Any:
@@ -112,9 +113,9 @@ def psi_of(energy: Energy, I1: Number, I2: Number) -> Number:
     return energy.psi(I1) + (energy.psi2(I2) if isinstance(energy, TwoInvariantEnergy) else 0.0)
 
 
-def shear_modulus(energy: Energy) -> Number:
-    """At rest."""
-    return energy.alpha(np.array(3.0)) + alpha2_of(energy, np.array(3.0))
+def shear_modulus(energy: Energy, rest: Number = AT_REST) -> Number:
+    """`rest` is 3, as the kind of number that the energy's parameters are."""
+    return energy.alpha(rest) + alpha2_of(energy, rest)
 
 
 class Flow(Law):

@@ -1,0 +1,51 @@
+"""A hinge of rubber between two rigid leaves, sharp against graded, cool against warm.
+
+The leaves are pure Vero and the hinge pure Agilus, which after a second is 5,000 times softer. A
+small force folds one leaf down, holds it, and lets go. The graded hinge passes through mixtures
+that are near their glass transition, so it creeps, returns slowly, and feels the temperature.
+"""
+
+import numpy as np
+
+from umat import History
+from umat.case import record
+from umat.demos import _pictures, _shell
+from umat.fem import Region, Simulation
+from umat.parts import Formula, box
+
+MATERIAL = "agilus-vero-wide"
+LENGTH, THICKNESS, FORCE = 24.0, 1.5, 0.03  # mm, mm, N
+SHARP = [Region(MATERIAL, 100, lambda x: abs(x[0] - 9) < 3 + 1e-6), Region(MATERIAL, 0)]
+GRADING = Formula("100 * clip((7 - abs(x - 9)) / 6, 0, 1)")
+DESIGNS = {
+    "sharp": SHARP,
+    "graded": [Region(MATERIAL, GRADING)],
+    "graded, 37 °C": [Region(MATERIAL, {"P": GRADING, "T": 37})],
+}
+times = np.arange(0, 20.1, 0.5)
+force = History([0, 2, 10, 12], [0, -FORCE / 2, -FORCE / 2, 0])
+
+folder, flags = _shell.options("hinge")
+part = box((LENGTH, 3, THICKNESS), (24, 2, 2), "hexahedron")  # half of its width
+angles = {}
+for number, (name, regions) in enumerate(DESIGNS.items(), 1):
+    hinge = Simulation(part, regions)
+    hinge.symmetry("front")
+    hinge.displace("left", x=0, y=0, z=0)
+    hinge.force("right", z=force)
+    hinge.probe("top", at=(LENGTH, 0, THICKNESS))
+    hinge.probe("bottom", at=(LENGTH, 0, 0))
+    history = record(hinge, folder / str(number), times, plot=None, fields_every=4, **flags)
+
+    along, up = (history[f"top.u{axis}"] - history[f"bottom.u{axis}"] for axis in "xz")
+    angles[name] = np.degrees(np.arctan2(along, THICKNESS + up))
+
+_pictures.hinge(folder, times, angles)
+_shell.summarise(
+    folder,
+    {
+        "design": [1, 2, 3],
+        "largest_angle_deg": [each.max() for each in angles.values()],
+        "last_angle_deg": [each[-1] for each in angles.values()],
+    },
+)
