@@ -82,13 +82,14 @@ class Objective:
             result[:, branch.columns] = branch.jacobian()[rows]
         return self._scaling[:, None] * result
 
-    def gradient(self, at: Evaluation) -> Array:
-        """The derivative of the loss by each weight."""
+    def gradient(self, at: Evaluation, *, frozen: bool = False) -> Array:
+        """The derivative of the loss by each weight, but for a `frozen` equilibrium network's."""
         rows = self.grid.rows
         cotangent, result = np.zeros(len(self.grid.dt)), np.zeros(len(at.weights))
         cotangent[rows] = self._scaling * at.residuals / (len(at.errors) * at.errors[self.owner])
-        equilibrium = self._equilibrium(at, apart=False)
-        result[equilibrium.columns] = equilibrium.pull((cotangent * at.equilibrium)[rows])
+        if not frozen:
+            equilibrium = self._equilibrium(at, apart=False)
+            result[equilibrium.columns] = equilibrium.pull((cotangent * at.equilibrium)[rows])
         for branch in self._branches(at, apart=False):
             result[branch.columns] = branch.gradient(cotangent)
         return result

@@ -64,7 +64,7 @@ class Adam:
         singles = [whole.along([curve]) for curve in whole.curves]
 
         def gradient(single: Objective, weights: Array) -> Array:
-            return single.gradient(single(weights))
+            return single.gradient(single(weights), frozen=True)
 
         def epoch() -> list[Gradient]:
             order = self._generator.permutation(len(singles))
