@@ -9,6 +9,7 @@ from support import ROOT, VERIFICATION, error_over_range, shown
 import umat
 from umat.point import stretched
 from umat.training import Settings, fit, read_study, simulate
+from umat.training.data.synthetic import write_example
 from umat.training.reports.data import add_data_sections
 from umat.training.reports.page import Page
 from umat.update.batch import Update
@@ -43,6 +44,19 @@ def test_relaxation_and_yield_are_no_break(seed):
     assert not cuts(rig.record(time, travel, travel * (0.1 + np.exp(-8 * (time - 1).clip(0)))))
     load = np.tanh(3 * time) * (0.65 + 0.35 * np.exp(-(time**3))) + (time / 14) ** 3
     assert not cuts(rig.record(time, rig.reach * time / 10, load))
+
+
+def test_a_specimen_that_is_held_fast_and_pulls_is_left_alone(tmp_path):
+    study = read_study(write_example(tmp_path))
+    assert max(curve.stress.max() / curve.span for curve in study.curves) > 0.1
+    assert not [curve.name for curve in study.curves if curve.record or curve.doubts]
+
+
+def test_a_lift_off_is_found_although_a_preload_was_taken_as_zero(lifted, tmp_path):
+    _, time, crosshead, stress = lifted
+    (curve,) = study_of(tmp_path, (time[1:], crosshead[1:], stress[1:] - stress[1])).curves
+    assert [cut.key for cut in curve.record.cuts] == 2 * ["lift_off"]
+    assert "check its zero" in curve.doubts[0]
 
 
 def test_the_public_curves_are_left_alone(public, tmp_path):

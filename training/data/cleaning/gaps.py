@@ -1,7 +1,8 @@
 """Stretches in which a platen has lifted off or a strip hangs slack.
 
 The load then stays level, near zero, while the crosshead keeps its speed. A J-shaped material is
-level near rest too, but it was so on its first loading as well.
+level near rest too, but it was so on its first loading as well. A specimen that is held fast may
+level off too, once its load has changed sign, but it does so without a corner.
 """
 
 from dataclasses import dataclass
@@ -66,7 +67,9 @@ def find_gaps(time: Array, travel: Array, load: Array) -> list[Gap]:
                 path[start], np.r_[0, path[virgin].clip(0)], np.r_[0, level[virgin]]
             )
             passes_rest = path[start:stop].min() < -SHORTEST * np.ptp(path)
-            proven |= bool(first_loading > 5 * band or passes_rest)
+            reversed_load = floor < -band / 2 and abs(load[0] - floor) > band
+            held = reversed_load and _is_rounded(path, load - floor, max(-floor, 4 * band), start)
+            proven |= bool(first_loading > 5 * band or passes_rest) and not held
     gaps = [_gap(time, path, load - floor, band, floor, *run) for run in runs if proven]
     return [gap for gap in gaps if gap.start < gap.stop]
 
@@ -91,6 +94,22 @@ def _leaving_speed(time: Array, path: Array, load: Array, start: int, stop: int)
         (path[a] - path[b]) / (time[b] - time[a]) for a, b in ((back, start), (start, most))
     )
     return float(before) if abs(within) < FLAT * slope and during > KEEPS_SPEED * before else 0.0
+
+
+def _is_rounded(path: Array, load: Array, height: float, start: int) -> bool:
+    """Whether the load comes down from `height` to a run by a smooth bend, rather than a corner."""
+    above = np.flatnonzero(load[:start] > height)
+    first = max(min(above[-1] if above.size else 0, start - 3), 0)
+    rows = slice(first, start + 2 * (start - first))
+    x, y = (each[rows][: path[rows].argmin() + 1] for each in (path, load))
+
+    def misses(*terms: Array) -> float:
+        basis = np.c_[np.ones(len(x)), *terms]
+        return float(np.sum((basis @ np.linalg.lstsq(basis, y)[0] - y) ** 2))
+
+    x = (x - x[-1]) / (x[0] - x[-1])
+    corner = min(misses((x - place).clip(0)) for place in np.linspace(0, 1, 100))
+    return misses(x, x**2, x**3) < corner
 
 
 def _gap(
