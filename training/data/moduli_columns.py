@@ -39,7 +39,7 @@ _HEADERS = {
     "frequency": r"(angular |ang\.? )?freq(uency|uenz|\.)?( f| ω)?|f|ω|omega|kreisfrequenz",
     "temperature": r"(sample )?temp(erature|eratur|\.)?( t)?",
     "relaxation_modulus": rf"{_KIND}(relaxation )?{_KIND}modulus( [eg])?|[eg]( relax)?",
-    "storage_modulus": rf"({_KIND}storage {_KIND}modulus|speichermodul)( [eg]')?|[eg]('| stor)",
+    "storage_modulus": rf"({_KIND}storage {_KIND}modulus|speichermodul)( [eg]')?|[eg]('| stor(age)?)",
     "loss_modulus": rf"({_KIND}loss {_KIND}modulus|verlustmodul)( [eg]'')?|[eg](''| loss)",
     "tan_delta": r"(loss factor )?tan ?(delta|δ|d)?|loss factor|loss tangent|verlustfaktor",
     "g": r"g ?i?( prony)?",
