@@ -55,7 +55,7 @@ def test_a_specimen_that_is_held_fast_and_pulls_is_left_alone(tmp_path):
 def test_a_lift_off_is_found_although_a_preload_was_taken_as_zero(lifted, tmp_path):
     _, time, crosshead, stress = lifted
     (curve,) = study_of(tmp_path, (time[1:], crosshead[1:], stress[1:] - stress[1])).curves
-    assert [cut.key for cut in curve.record.cuts] == 2 * ["lift_off"]
+    assert [cut.key for cut in curve.record.cuts] == 3 * ["lift_off"]
     assert "check its zero" in curve.doubts[0]
 
 

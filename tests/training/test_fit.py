@@ -157,6 +157,8 @@ def test_shipped_materials_follow_their_data(public, name, curves, allowed):
     assert error < allowed
     assert error == pytest.approx(material.provenance["mean RMSE/range"], abs=1e-4)
     assert material.provenance["credit"] == study.about["credit"]
+    (drawn,) = umat.draw_materials(name, 1)
+    assert error < np.mean([each.nrmse for each in simulate(drawn, study.curves)]) < 0.1
 
 
 def test_ecoflex_is_predicted_at_unseen_levels(public):

@@ -71,6 +71,12 @@ def test_the_branches_are_as_many_as_a_relaxation_shows(times):
     assert result.nrmse < 0.01
 
 
+def test_the_next_test_after_a_sudden_strain_has_a_rate_that_a_machine_can_run():
+    time = np.linspace(1e-7, 100, 21)
+    result = fit(Study([relaxing(time, np.full(21, 1.5), [(1.0, 20.0)])]), Settings(flow="power"))
+    assert all(4e-4 < test.rate < 1.1 for test in result.next_tests) and result.next_tests
+
+
 def test_crossval_labels_a_model_by_what_was_fitted():
     study = Study(batches(geometric, dict.fromkeys(LEVELS[:3], 0)))
     scores = crossval(study, [Settings(energy="fung")], hold=["P=60"])

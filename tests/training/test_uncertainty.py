@@ -1,16 +1,15 @@
 """A fit's band and draws, from the fit to the file and to `umat point`, on synthetic curves."""
 
-import argparse
+import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from invented_curves import batches, squeezed
-from support import VERIFICATION, python, read_csv
+from support import DATA, VERIFICATION, python, read_csv
 
 import umat
 from umat.cli import main
-from umat.cli.draw import draw
 from umat.laws import NeoHookean
 from umat.point import stretched
 from umat.training import Settings, Study, fit, simulate, write_report
@@ -134,16 +133,11 @@ def test_scatter_scales_a_viscous_material_as_a_whole(fitted):
 
 def test_draws_are_seeded_files_and_need_no_torch(saved, tmp_path):
     def contents(folder, *options):
-        draw(parser := argparse.ArgumentParser())
-        arguments = parser.parse_args(
-            [str(saved), "-n", "3", "-o", str(tmp_path / folder), *options]
-        )
-        arguments.run(arguments)
+        assert main(["draw", str(saved), "-n", "3", "-o", str(tmp_path / folder), *options]) == 0
         return [file.read_bytes() for file in sorted((tmp_path / folder).iterdir())]
 
     assert contents("a") == contents("b") != contents("c", "--seed", "1")
-    with pytest.raises(umat.InputError, match="earlier draw"):
-        contents("a")
+    assert main(["draw", str(saved), "-o", str(tmp_path / "a")]) == 2  # It holds earlier draws.
     assert umat.load_material(tmp_path / "a/draw-03.safetensors").uncertainty is None
 
     (tmp_path / "h.csv").write_text("time,stretch\n0,1\n1,0.8\n")
@@ -171,6 +165,21 @@ def test_a_damaged_uncertainty_is_refused(gapped, tmp_path, fault):
     material = replace(gapped.material, uncertainty=replace(gapped.material.uncertainty, **fault))
     umat.save_material(material, path := tmp_path / "m.safetensors")
     with pytest.raises(umat.InputError, match=r"m\.safetensors.*uncertainty is damaged"):
+        umat.load_material(path)
+
+
+def test_an_uncertainty_of_format_1_gives_its_band(tmp_path):
+    shutil.copy(DATA / "uncertain-format-1.safetensors", path := tmp_path / "m.safetensors")
+    found = point(path, {"time": [0, 4], "stretch": [1, 0.6]})
+    stresses = [found[f"nominal_stress{end}"][-1] for end in ("_low", "", "_high")]
+    assert stresses == pytest.approx([-3.2181, -2.9860, -2.8673], rel=1e-3)
+
+
+def test_an_uncertainty_of_a_later_format_is_refused(gapped, tmp_path, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("umat.materials.uncertainty.FORMAT", 99)
+        umat.save_material(gapped.material, path := tmp_path / "m.safetensors")
+    with pytest.raises(umat.InputError, match=r"m\.safetensors.*format 99.*upgrade"):
         umat.load_material(path)
 
 

@@ -22,6 +22,7 @@ from .evidence import Gaussian
 from .laplace import Laplace
 from .posterior import EVIDENCE, FLOOR
 from .prediction import simulate
+from .scales import felt_rates
 from .scatter import centred_strain
 from .weights import Kind
 
@@ -90,7 +91,7 @@ def next_tests(material: Material, study: Study, laplace: Laplace) -> list[NextT
 
 def _candidates(material: Material, study: Study) -> list[Curve]:
     """Each reaches the largest I1 of the study. Their stresses are not known yet."""
-    tested = [curve.rate for curve in study.curves if not curve.relaxed]
+    tested = [rate for curve in study.curves if not curve.relaxed for rate in felt_rates(curve)]
     rates = [float(np.median(tested))] if tested else [0.0]
     if material.branches:
         rates = np.geomspace(min(tested) / BEYOND, max(tested) * BEYOND, RATES).tolist()

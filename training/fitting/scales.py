@@ -57,6 +57,16 @@ def secant_modulus(stretch: Array, stress: Array, mode: str) -> float:
     return float(np.abs(stress).sum() / np.abs(shape).sum())
 
 
+def felt_rates(curve: Curve) -> Range:
+    """The slowest and the fastest stretch rate of a loading that this test says something of.
+
+    They differ for a hold, whose sudden loading is only as fast as its first rows can tell.
+    """
+    travel = np.abs(np.diff(curve.history[1])).sum()
+    fastest = min(curve.rate, travel / np.median(np.diff(curve.time[:4])))
+    return float(min(travel / curve.time[-1], fastest)), float(fastest)
+
+
 def fitted_ranges(study: Study) -> dict[str, Range]:
     """The stretch, I1 and equivalent true strain rate that the curves span, rest included."""
     values = {

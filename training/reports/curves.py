@@ -68,7 +68,7 @@ def _looks(
 ) -> Iterator[tuple[Curve, dict[str, Any]]]:
     """A colour for each rate and a marker for each specimen. At one rate, the colours vary too."""
     for n, (rate, same_rate) in enumerate(rates.items()):
-        specimens = [curve for curve in curves if curve in same_rate]
+        specimens = sorted((c for c in curves if c in same_rate), key=lambda curve: curve.name)
         for k, (curve, name) in enumerate(zip(specimens, _distinctions(specimens))):
             colour = shade(n, len(rates)) if len(rates) > 1 else shade(k, len(specimens))
             label = f"{rate}, {name}" if name else rate

@@ -5,6 +5,7 @@ from umat.materials.moduli import moduli_table
 from umat.plots import compositions, describe, overview
 
 from ..fitting.result import Fit
+from .band import band_figure
 from .curves import curves_figure, errors_figure
 from .data import add_data_sections
 from .page import Page
@@ -77,6 +78,7 @@ def _add_uncertainty(page: Page, result: Fit) -> None:
         page.text("One mixture cannot show how batches differ, so the band is that of this batch.")
     if not result.material.branches:
         page.text("The material is elastic, so the band holds only at the speed that was tested.")
+    page.figure(band_figure(result), "The band away from the data. Dotted lines mark the tests.")
     if tests := result.next_tests:
         page.text(
             f"The test that would narrow the band most is {tests[0]}. The table has the best in "
