@@ -22,11 +22,11 @@ DESIGNS = {
     "graded": [Region(MATERIAL, GRADING)],
     "graded, 37 °C": [Region(MATERIAL, {"P": GRADING, "T": 37})],
 }
-times = np.arange(0, 20.1, 0.5)
-force = History([0, 2, 10, 12], [0, -FORCE / 2, -FORCE / 2, 0])
+times = np.arange(0, 12.1, 0.25)
+force = History([0, 2, 5, 7], [0, -FORCE / 2, -FORCE / 2, 0])
 
 folder, flags = _shell.options("hinge")
-part = box((LENGTH, 3, THICKNESS), (24, 2, 2), "hexahedron")  # half of its width
+part = box((LENGTH, 3, THICKNESS), (24, 1, 2), "hexahedron")  # half of its width
 angles = {}
 for number, (name, regions) in enumerate(DESIGNS.items(), 1):
     hinge = Simulation(part, regions)
@@ -35,7 +35,7 @@ for number, (name, regions) in enumerate(DESIGNS.items(), 1):
     hinge.force("right", z=force)
     hinge.probe("top", at=(LENGTH, 0, THICKNESS))
     hinge.probe("bottom", at=(LENGTH, 0, 0))
-    history = record(hinge, folder / str(number), times, plot=None, fields_every=4, **flags)
+    history = record(hinge, folder / str(number), times, plot=None, fields_every=8, **flags)
 
     along, up = (history[f"top.u{axis}"] - history[f"bottom.u{axis}"] for axis in "xz")
     angles[name] = np.degrees(np.arctan2(along, THICKNESS + up))

@@ -33,13 +33,24 @@ def twisted():
     return block
 
 
-def test_softening_balances_the_work_and_is_resumed(tmp_path):
+def test_softening_balances_the_work_and_is_resumed(tmp_path, capsys):
     times = np.arange(0, 4.1, 0.25)
     whole = twisted().run(times)
     held = whole["stored_energy"] + whole["dissipated_energy"]
     assert error_over_range(held, whole["external_work"]) < 0.005
-    record(twisted(), tmp_path, times[:7], plot=None)
+    block = twisted()
+    advance = block.advance
+
+    def stopping(time, *more, **keywords):
+        if time > 1.5:
+            raise umat.SolveError("stopped while it unloads")
+        advance(time, *more, **keywords)
+
+    block.advance = stopping
+    with pytest.raises(umat.SolveError):
+        record(block, tmp_path, times, plot=None)
     resumed = record(twisted(), tmp_path, times, plot=None, resume=True)
+    assert "Resuming at time 1.5" in capsys.readouterr().out
     for name in ("top.force_x", "dissipated_energy"):
         assert error_over_range(resumed[name], whole[name]) < 1e-5
 

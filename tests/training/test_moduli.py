@@ -36,14 +36,27 @@ def complex_modulus(frequency, T):
 @pytest.mark.parametrize(
     ("header", "scales", "keys"),
     [
-        ("Temperature (°C),Frequency (Hz),Storage modulus (MPa),Loss modulus (MPa)", (1, 1, 1), 'modulus = "young"'),
+        (
+            "Temperature (°C),Frequency (Hz),Storage modulus (MPa),Loss modulus (MPa)",
+            (1, 1, 1),
+            'modulus = "young"',
+        ),
         ("T,f,E',E''", (1, 1, 1), ""),
-        ('Temp.;Angular Frequency;G\u2032;G\u2033\n°C;rad/s;kPa;kPa'.replace(";", ","), (2 * np.pi, 1e3 / 3, 1e3 / 3), ""),
+        (
+            "Temp.,Angular Frequency,G\u2032,G\u2033\n°C,rad/s,kPa,kPa",
+            (2 * np.pi, 1e3 / 3, 1e3 / 3),
+            "",
+        ),
         ("temperature_C,frequency_Hz,E_storage_GPa,tan(delta)", (1, 1e-3, None), ""),
         ("T [K],omega,Storage Modulus G' (Pa),tan δ", (2 * np.pi, 1e6 / 3, None), ""),
-        ("a,b,c,d", (1, 1, 1), 'modulus = "young"\ncolumns = { temperature = 1, frequency = "b", storage_modulus = 3, loss_modulus = 4 }'),
+        (
+            "a,b,c,d",
+            (1, 1, 1),
+            'modulus = "young"\ncolumns = { temperature = 1, frequency = "b", '
+            "storage_modulus = 3, loss_modulus = 4 }",
+        ),
     ],
-)  # fmt: skip
+)
 def test_dma_is_read_in_many_spellings(header, scales, keys, tmp_path):
     f, T = np.tile([0.1, 1, 10], 2), np.repeat([0.0, 30], 3)
     E = complex_modulus(f, T)
@@ -56,7 +69,13 @@ def test_dma_is_read_in_many_spellings(header, scales, keys, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "header", ["g_i Prony,k_i Prony,tau_i Prony", "*Viscoelastic, time=PRONY", "g,k,tau", ""]
+    "header",
+    [
+        "g_i Prony,k_i Prony,tau_i Prony",
+        "*Elastic\n10., 0.49\n*Viscoelastic, time=PRONY\n** g",
+        "g,k,tau",
+        "",
+    ],
 )
 def test_a_prony_series_is_read_as_abaqus_takes_it(header, tmp_path):
     entry = 'file = "p.csv"\ninstantaneous_modulus = 10'
@@ -86,7 +105,8 @@ def test_a_short_prony_series_comes_back_with_its_shift(tmp_path, capsys):
     shift = 'shift = { law = "wlf", C1 = 9, C2 = 80, T_ref = 20 }\ntemperatures = [10, 40]'
     entry = f'file = "p.csv"\nlong_term_modulus = 0.5\n{shift}'
     study(tmp_path, entry, p=table("g,k,tau", G, 0 * G, TAU))
-    assert main(["fit", str(tmp_path / "study.toml"), "-o", str(out := tmp_path / "m.safetensors")]) == 0
+    out = tmp_path / "m.safetensors"
+    assert main(["fit", str(tmp_path / "study.toml"), "-o", str(out)]) == 0
     assert "small-strain data alone" in capsys.readouterr().err
     assert len(umat.load_material(out).branches) == 3
     time = np.r_[0, np.geomspace(1e-4, 100, 20)]

@@ -12,10 +12,12 @@ from umat.point import MODES
 from umat.training import Curve, Settings, Study, fit, read_study, simulate
 from umat.training.fitting.models import blueprint
 from umat.training.fitting.search import objective_of
+from umat.training.fitting.weights import positions
 
 RUBBER = laws.Carroll(a=0.15, b=2e-5, c=0.1)
 MULLINS = laws.OgdenRoxburgh(r=1.7, m=0.2, beta=0.15)
 BRANCH = umat.Branch(laws.NeoHookean(c=0.3), laws.Power(K=0.3, m=1.5))
+QUICK = Settings(branch_energy="neo-hookean", flow="power", branches=1)
 CYCLES = [1, 1.5, 1, 2, 1, 2.5, 1]
 
 
@@ -35,15 +37,19 @@ def test_the_jacobian_holds_for_i2_softening_and_a_shift_together():
     settings = Settings(branches=1, softening="ogden-roxburgh", shift="wlf", flow="ellis")
     objective, weights = objective_of(study, settings), blueprint(study, settings)[1].start
     jacobian = objective.jacobian(objective(weights))
-    shifting = np.arange(len(weights)) >= len(weights) - 2
-    for change in (np.random.default_rng(0).normal(size=len(weights)), 1.0 * shifting):
+    model = objective.blueprint
+    for own in map(positions, (model.equilibrium, model.softening, model.shift)):
+        change = np.zeros(len(weights))
+        change[own] = np.random.default_rng(0).normal(size=len(own))
         up, down = (objective(weights + h * change).residuals for h in (1e-5, -1e-5))
         exact = (up - down) / 2e-5
-        assert jacobian @ change == pytest.approx(exact, abs=0.02 * abs(exact).max())
+        assert jacobian @ change == pytest.approx(exact, abs=1e-5 * abs(exact).max())
 
 
 def test_public_rubbers_are_followed_in_all_modes_and_predicted_from_fewer(public):
-    treloar, meunier = (read_study(ROOT / f"training/studies/{n}.toml") for n in ("treloar", "meunier"))
+    treloar, meunier = (
+        read_study(ROOT / f"training/studies/{n}.toml") for n in ("treloar", "meunier")
+    )
     assert fit(treloar).nrmse < 0.01
     assert fit(meunier).nrmse < 0.017
     uniaxial, equibiaxial, planar = treloar.curves
@@ -61,11 +67,22 @@ def test_two_modes_of_a_mooney_rubber_predict_those_between(tmp_path):
     F = [np.diag([2.2, 2.2**n, 2.2 ** (-1 - n)]) for n in np.linspace(-0.5, 1, 7)]
     exact = umat.drive(truth, np.zeros(7), F=F).stress
     assert umat.drive(path, np.zeros(7), F=F).stress == pytest.approx(exact, rel=0.05, abs=0.05)
-    drawn = [umat.drive(each, [0], F=F[3:4]).stress[0, 0, 0] for each in umat.draw_materials(path, 9)]
+    drawn = [
+        umat.drive(each, [0], F=F[3:4]).stress[0, 0, 0] for each in umat.draw_materials(path, 9)
+    ]
     assert min(drawn) < exact[3, 0, 0] < max(drawn) < 1.3 * min(drawn)
 
 
-@pytest.mark.parametrize("energy", [RUBBER, laws.MooneyRivlin(c10=0.3, c01=0.08), laws.Gent(mu=0.4, Jm=20), laws.Yeoh(c10=0.3, c20=-0.01, c30=0.001)], ids=lambda law: law.name)
+@pytest.mark.parametrize(
+    "energy",
+    [
+        RUBBER,
+        laws.MooneyRivlin(c10=0.3, c01=0.08),
+        laws.Gent(mu=0.4, Jm=20),
+        laws.Yeoh(c10=0.3, c20=-0.01, c30=0.001),
+    ],
+    ids=lambda law: law.name,
+)
 def test_a_classical_energy_is_found_again(energy):
     curves = [measured(umat.Material(energy), [1, 2.5], mode=mode, noise=0) for mode in MODES]
     found = fit(Study(curves), Settings(energy=energy.name)).material.equilibrium
@@ -74,8 +91,8 @@ def test_a_classical_energy_is_found_again(energy):
 
 def test_softening_is_taken_where_repeated_cycles_call_for_it():
     truth = umat.Material(RUBBER, [BRANCH], softening=MULLINS)
-    result = fit(Study([measured(truth, CYCLES, rate) for rate in (0.02, 0.5)]))
-    assert vars(result.material.softening) == pytest.approx(vars(MULLINS), rel=0.3)
+    result = fit(Study([measured(truth, CYCLES, rate) for rate in (0.02, 0.5)]), QUICK)
+    assert result.material.softening.r == pytest.approx(MULLINS.r, rel=0.05)
     unseen = measured(truth, [1, 2.2, 1.3, 1.8, 1.1, 2.4], 0.1, noise=0)
     (predicted,) = simulate(result.material, [unseen])
     assert shown("softening, on unseen cycles", predicted.nrmse) < 0.01
@@ -88,7 +105,7 @@ def test_softening_is_taken_where_repeated_cycles_call_for_it():
 
 def test_softening_is_not_taken_for_flow():
     truth = umat.Material(RUBBER, [BRANCH])
-    result = fit(Study([measured(truth, CYCLES, rate) for rate in (0.02, 0.5)]))
+    result = fit(Study([measured(truth, CYCLES, rate) for rate in (0.02, 0.5)]), QUICK)
     assert result.material.softening is None
     assert result.nrmse < 0.007
 

@@ -69,7 +69,7 @@ class Moduli:
 
 
 def response(kind: Kind, x: Array) -> tuple[Array, Array]:
-    """A Maxwell branch's share of its modulus at time/relaxation time = x, and x times its slope."""
+    """A Maxwell branch's share of its modulus at x = time/its own, and x times the slope."""
     x = x.clip(1e-60, 1e60)
     if kind == "relaxation":
         return np.exp(-x), -x * np.exp(-x)
@@ -77,3 +77,8 @@ def response(kind: Kind, x: Array) -> tuple[Array, Array]:
     if kind == "storage":
         return share, -2 * x * x * share**2
     return x * share, x * share * (2 * share - 1)
+
+
+def mixture_of(descriptors: Mapping[str, float]) -> dict[str, float]:
+    """All of them but the temperature."""
+    return {name: value for name, value in descriptors.items() if name != TEMPERATURE}

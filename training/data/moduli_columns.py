@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
 from umat.arrays import Array
-from umat.errors import unknown
+from umat.errors import InputError, unknown
 from umat.laws.shifts import KELVIN
 from umat.schema import Section
-from umat.sheets import Sheet
+from umat.sheets import Sheet, read_sheets
 from umat.sheets.labels import SECONDS, plain, standard_unit
 
 from .advice import Question, extended
@@ -22,7 +23,7 @@ _STRESS = CURVE_UNITS["nominal_stress"]
 UNITS = {
     **dict.fromkeys(("time", "tau"), SECONDS),
     **dict.fromkeys(MODULI, _STRESS),
-    **dict.fromkeys(("tan_delta", "g", "k"), {"": 1.0}),
+    **{ratio: {"": 1.0} for ratio in ("tan_delta", "g", "k")},
     "frequency": {"Hz": 1.0, "kHz": 1e3, "rad/s": 1 / (2 * np.pi)},
     "temperature": {"°C": 1.0, "K": 1.0, "°F": 5 / 9},
 }
@@ -39,7 +40,7 @@ _HEADERS = {
     "frequency": r"(angular |ang\.? )?freq(uency|uenz|\.)?( f| ω)?|f|ω|omega|kreisfrequenz",
     "temperature": r"(sample )?temp(erature|eratur|\.)?( t)?",
     "relaxation_modulus": rf"{_KIND}(relaxation )?{_KIND}modulus( [eg])?|[eg]( relax)?",
-    "storage_modulus": rf"({_KIND}storage {_KIND}modulus|speichermodul)( [eg]')?|[eg]('| stor(age)?)",
+    "storage_modulus": rf"({_KIND}storage {_KIND}modulus|speichermodul)( [eg]')?|[eg]('| stor\w*)",
     "loss_modulus": rf"({_KIND}loss {_KIND}modulus|verlustmodul)( [eg]'')?|[eg](''| loss)",
     "tan_delta": r"(loss factor )?tan ?(delta|δ|d)?|loss factor|loss tangent|verlustfaktor",
     "g": r"g ?i?( prony)?",
@@ -75,7 +76,8 @@ class Columns:
                 )
                 choices = [(extended(entry, "columns", {quantity: n}), "") for n in found[:4]]
                 raise Question(fault, entry, "columns", *choices)
-            self.numbers |= {quantity: n for n in found[:1]}
+            if found:
+                self.numbers[quantity] = found[0]
 
     def __contains__(self, quantity: str) -> bool:
         return quantity in self.numbers
@@ -127,6 +129,29 @@ class Columns:
         if name == "t" and unit not in SECONDS and (unit or written.startswith("T")):
             name = "temperature"
         return name, unit
+
+
+def tables(path: Path, entry: Section) -> list[Sheet]:
+    """Those of a file, within the `rows` that the study asks for."""
+    sheets = read_sheets(path, entry.text("worksheet", ""), entry.text("encoding", ""))
+    if "rows" in entry:
+        sheets = [sheet.between(*entry.numbers("rows", length=2)) for sheet in sheets]
+        if not (sheets := [sheet for sheet in sheets if len(sheet)]):
+            raise entry.error(f"{path.name} has no numbers in these rows", "rows")
+    return sheets
+
+
+def to_young(entry: Section, mentioned: set[str], path: Path) -> tuple[float, list[str]]:
+    """The factor that makes the file's moduli Young's, and a note if that is not 1."""
+    kind = entry.choice("modulus", ("young", "shear"), "")
+    if not kind and len(mentioned) != 1:
+        fault = InputError(f"{path}: does not say whether its moduli are Young's or shear moduli")
+        raise Question(fault, entry, "modulus", ("young", "for tension or bending"), ("shear", ""))
+    if kind and mentioned and kind not in mentioned:
+        raise entry.error(f"the headers of {path.name} say otherwise", "modulus")
+    return (
+        (3.0, ["shear moduli, so E = 3 G"]) if (kind or mentioned.pop()) == "shear" else (1.0, [])
+    )
 
 
 def _unit(text: str) -> str:

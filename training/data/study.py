@@ -123,7 +123,7 @@ def survey_study(path: PathLike) -> tuple[Study, list[InputError]]:
         count = len(files + tables)
         raise top.error(f"a study needs 1 to {MOST_CURVES} [[curves]] or [[moduli]], not {count}")
     moduli = _moduli(tables, stress_unit, faults)
-    given = [*(file.numbers for file, _ in files), *(series.Z for _, series in moduli)]
+    given: list[Any] = [*(file.numbers for file, _ in files), *(series.Z for _, series in moduli)]
     names = list(dict.fromkeys(name for Z in given for name in Z))
     for (entry, series), name in product(moduli, names):
         if name not in series.Z:

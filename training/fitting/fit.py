@@ -159,8 +159,6 @@ def _provenance(result: Fit) -> dict[str, object]:
     errors = {each.curve.name: round(each.nrmse, 5) for each in result.simulations}
     tested = [dict(group[0].descriptors) for group in study.groups("material").values()]
     optional = {
-        "mean RMSE/range": errors and round(result.nrmse, 5),
-        "RMSE/range": errors,
         "RMS relative error": {name: round(x, 5) for name, x in result.moduli_errors.items()},
         "error on a mixture left out": {
             name: f"{error:.0%} (RMS), and at worst a factor of {factor:.2f}"
@@ -174,6 +172,7 @@ def _provenance(result: Fit) -> dict[str, object]:
         "model": str(settings),
         "method": f"dolfinx-umat {version('dolfinx-umat')}, {settings.preset} preset, "
         f"seed {settings.seed}",
+        **({"mean RMSE/range": round(result.nrmse, 5), "RMSE/range": errors} if errors else {}),
         **{name: value for name, value in optional.items() if value},
         "warnings": result.warnings,
     }

@@ -81,7 +81,7 @@ class Grid:
     def compositions(self) -> dict[str, Array]:
         """The descriptors, with a value for each curve."""
         names = self.curves[0].descriptors
-        return {name: np.array([c.descriptors[name] for c in self.curves]) for name in names}
+        return {name: np.array([c.descriptors[name] for c in self.curves], float) for name in names}
 
     @cached_property
     def Z(self) -> dict[str, Array]:

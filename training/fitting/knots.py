@@ -38,8 +38,8 @@ class Knots:
         mixtures = np.unique([*tested, *ranges.get(name, ())])
         if others or len(mixtures) > MOST_MIXTURES:
             raise InputError(
-                f"a study with moduli may vary one descriptor besides T, over up to {MOST_MIXTURES} "
-                f"mixtures, but '{study.name}' varies {' and '.join([name, *others])}"
+                f"a study with moduli may vary one descriptor besides T, over {MOST_MIXTURES} "
+                f"mixtures at most, but '{study.name}' varies {' and '.join([name, *others])}"
                 f" over {len(mixtures)}"
             )
         found = np.unique(np.concatenate([s.Z.get(TEMPERATURE, [low]) for s in study.moduli]))
@@ -54,7 +54,7 @@ class Knots:
 
     @cached_property
     def warming(self) -> Array:
-        """For each temperature, the kelvin of each interval that lie between it and the reference."""
+        """For each temperature, how much of each interval lies between it and the reference."""
         return self._warming(self.temperatures)
 
     def weights(self, Z: Mapping[str, Array], rows: int) -> tuple[Array, Array]:

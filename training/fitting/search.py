@@ -29,7 +29,7 @@ ITERATIONS = 150
 STARTS, TRIAL_ITERATIONS = 2, 8
 MOST_CHOSEN = 4  # branches
 DECISIVE = 3.0  # the logarithm of the odds for which the number of branches is changed
-UNSHIFTED = 20.0  # The same, for T to become a mere descriptor, which predicts less well.
+UNSHIFTED = 0.04  # A shift that leaves a larger loss is given up, if T can halve that otherwise.
 HOPELESS = 0.25  # A rival whose loss is behind by this fraction after its trial is given up.
 WIDE = 100.0  # the ratio of the longest test to the shortest loading that may need a third branch
 
@@ -78,10 +78,9 @@ class Search:
             yield _reached(self._leader)
         if self._given.softening is None and self._settings.softens:
             yield from self._challenge(replace(self._settings, softening="none"), -DECISIVE)
-        missed = np.sqrt(np.mean(self._leader.misses**2)) > FLOOR
         free = not self._study.moduli  # Those settle the shift and the branches.
-        if self._given.shift is None and self._settings.shifts and missed and free:
-            yield from self._challenge(replace(self._settings, shift="none"), UNSHIFTED)
+        if self._given.shift is None and self._settings.shifts and free:
+            yield from self._without_shift()
         if self._given.branches is None and self._objective.steppers and free:
             yield from self._other_branches()
         # Specimens' own errors show how far to trust a trend. But the material is judged by the
@@ -117,6 +116,14 @@ class Search:
             yield from self._challenge(replace(self._settings, branches=count), DECISIVE)
             if self._settings.branches != count:
                 return
+
+    def _without_shift(self) -> Iterator[Reached]:
+        """By the loss, since the evidence would put a misfit down to the specimens."""
+        shifted = self._leader, self._settings
+        if (loss := self._leader.at.model.loss) > UNSHIFTED:
+            yield from self._challenge(replace(self._settings, shift="none"), -np.inf)
+            if not self._leader.at.model.loss < loss / 2:
+                self._leader, self._settings = shifted
 
     def _challenge(self, settings: Settings, margin: float) -> Iterator[Reached]:
         """Fit a rival, which takes the lead if its evidence is ahead by the margin."""

@@ -38,7 +38,7 @@ def _parts(material: Material, series: Moduli) -> tuple[Array, Array]:
 
 
 class SmallStrain:
-    """Errors in the logarithm of each modulus. Like the curves, they have an unknown noise level."""
+    """Errors in the logarithm of each modulus. As for the curves, the noise level is unknown."""
 
     def __init__(self, blueprint: Material, series: Sequence[Moduli]) -> None:
         self._blueprint, self._series = blueprint, [each.thinned(MOST_ROWS) for each in series]

@@ -143,7 +143,8 @@ def _window(spectrum: Spectrum, series: Sequence[Moduli]) -> Array:
 
 def _spread(shifted: Spectrum, series: Sequence[Moduli], count: int) -> Spectrum:
     """A start with this shift, whose branches share the fall of each mixture's modulus."""
-    edges = np.linspace(*_window(shifted, series) + np.array([-1.0, 0.5]), count + 1)
+    shortest, longest = _window(shifted, series)
+    edges = np.linspace(shortest - 1, longest + 0.5, count + 1)
     knots, rows, places = shifted.knots, [], []
     for mixture in knots.mixtures:
         own = [s for s in series if s.kind != "loss" and knots.mixture(s) == mixture]

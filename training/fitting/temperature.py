@@ -7,6 +7,7 @@ import numpy as np
 from umat.laws.shifts import TEMPERATURE
 
 from ..data.curve import Curve
+from ..data.moduli import mixture_of
 from ..data.study import Study
 from .scales import secant_modulus
 
@@ -25,7 +26,7 @@ def reference(study: Study) -> float:
 
 def mixture(curve: Curve, shifted: bool) -> tuple[float, ...]:
     """What a curve's specimen is made of."""
-    return tuple(x for name, x in curve.descriptors.items() if not shifted or name != TEMPERATURE)
+    return tuple((mixture_of(curve.descriptors) if shifted else curve.descriptors).values())
 
 
 def is_warmest(curve: Curve, study: Study) -> bool:
@@ -48,7 +49,7 @@ def likely_slope(study: Study) -> float:
 
 
 def reduced(study: Study) -> Study:
-    """The curves without T, each at the speed that it would be likely to need at the `reference`."""
+    """The curves without T, each at the speed that it would likely need at the `reference`."""
     slope, middle, curves = likely_slope(study), reference(study), []
     for curve in study.curves:
         others = dict(curve.descriptors)

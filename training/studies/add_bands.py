@@ -18,7 +18,7 @@ from umat.training import Settings, fit, read_study
 
 def add_band(name: str) -> None:
     shipped, study = umat.load_material(name), read_study(Path(__file__).with_name(f"{name}.toml"))
-    fitted = fit(study, Settings(branches=len(shipped.branches))).material
+    fitted = fit(study, Settings(energy="node", branches=len(shipped.branches))).material
     drawn, own = [numbers(variant) for variant in variants(fitted)], numbers(shipped)
     columns = {key: np.array([each[key] for each in drawn]) for key in own}
     differing = {key: values for key, values in columns.items() if (values != own[key]).any()}
