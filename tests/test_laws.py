@@ -7,7 +7,7 @@ import pytest
 from invented import maxwell, node
 from scipy import special
 from scipy.linalg import expm
-from support import python
+from support import DATA, python
 
 import umat
 from umat import laws
@@ -166,6 +166,11 @@ def test_a_branch_that_is_shifted_far_into_flow_takes_few_substeps(decades):
         state = response.state
         assert response.substeps.max() < 150
     assert response.stored[0, 1] < 1e-12
+
+
+def test_a_stored_material_with_all_the_additions_gives_its_stress():
+    path = umat.drive(DATA / "more-laws.safetensors", [0, 2, 4], stretch=[1, 1.8, 1.2], Z=78)
+    assert path.nominal_stress == pytest.approx([0, 1.62187, -0.232033], rel=1e-4)
 
 
 def test_a_table_may_hold_tables(tmp_path):

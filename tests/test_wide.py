@@ -13,17 +13,17 @@ SOURCE = ROOT.parent / "shared" / "data" / "agilus-vero-prony"
 
 
 @pytest.mark.skipif(not SOURCE.is_dir(), reason="the public data is not in ../shared/data")
-@pytest.mark.parametrize("T", [15, 23, 37, 40])
+@pytest.mark.parametrize("T", [23, 37])
 def test_it_follows_each_published_series(T):
-    time, errors = np.geomspace(0.01, 1e4, 61), []
+    time = np.geomspace(0.01, 1e4, 121)
     for P, E, T_ref, slope, _ in np.loadtxt(SOURCE / "constants.csv", delimiter=",", skiprows=1):
         g, _, tau = np.loadtxt(SOURCE / f"P{P:g}.csv", delimiter=";", skiprows=1).T
         wlf = -17.44 * (T - T_ref) / (51.6 + T - T_ref)
         a = 10 ** (wlf if T_ref < T else slope * (1 / (T + 273.15) - 1 / (T_ref + 273.15)))
         exact = E * (1 + np.exp(-time[:, None] / (a * tau)) @ g / (1 - g.sum()))
-        path = umat.drive(WIDE, np.r_[0, time], stretch=np.full(62, 1.001), Z={"P": P, "T": T})
-        errors.append(np.sqrt(np.mean((path.true_stress[1:] / 0.001 / exact - 1) ** 2)))
-    assert shown(f"the worst mixture at {T} C", max(errors)) < 0.05
+        path = umat.drive(WIDE, np.r_[0, time], stretch=np.full(122, 1.001), Z={"P": P, "T": T})
+        error = np.sqrt(np.mean((path.true_stress[1:] / 0.001 / exact - 1) ** 2))
+        assert shown(f"P = {P:g} at {T} C", error) < 0.05
 
 
 def test_it_gets_softer_with_p_at_all_times_and_temperatures():

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import matplotlib
@@ -29,7 +30,17 @@ _STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 9, "l
 
 def styled[**P](draw: Callable[P, Figure]) -> Callable[P, Figure]:
     """Draw a figure in the project's style, leaving the user's own settings as they were."""
-    return matplotlib.rc_context(_STYLE)(draw)
+
+    @wraps(draw)
+    def in_style(*args: P.args, **keywords: P.kwargs) -> Figure:
+        with matplotlib.rc_context(_STYLE):
+            figure = draw(*args, **keywords)
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            for tick in (*axis.majorTicks, *axis.minorTicks) if axis.get_scale() == "log" else ():
+                tick.label1.set_parse_math(True)  # Powers of ten are formulas.
+        return figure
+
+    return in_style
 
 
 def panels(rows: int, columns: int, **shared: Any) -> tuple[Figure, Any]:

@@ -42,10 +42,8 @@ class Moduli:
     def extent(self, stress_unit: str) -> str:
         relaxes = self.kind == "relaxation"
         x, unit = (self.time, "s") if relaxes else (1 / (2 * np.pi * self.time), "Hz")
-        text = f"E from {self.values.min():.4g} to {self.values.max():.4g} {stress_unit}"
-        text += f", at {x.min():.3g} to {x.max():.3g} {unit}"
-        T = self.temperature
-        return text if T is None else f"{text} and {T.min():.4g} to {T.max():.4g} °C"
+        text = f"E of {_span(self.values)} {stress_unit}, at {_span(x)} {unit}"
+        return text if self.temperature is None else f"{text} and {_span(self.temperature)} °C"
 
     def is_of(self, composition: Mapping[str, float]) -> bool:
         """Whether all its rows are at this composition, or it is of this mixture among several."""
@@ -82,3 +80,7 @@ def response(kind: Kind, x: Array) -> tuple[Array, Array]:
 def mixture_of(descriptors: Mapping[str, float]) -> dict[str, float]:
     """All of them but the temperature."""
     return {name: value for name, value in descriptors.items() if name != TEMPERATURE}
+
+
+def _span(values: Array) -> str:
+    return " to ".join(dict.fromkeys(f"{x:.4g}" for x in (values.min(), values.max())))

@@ -15,7 +15,7 @@ from umat.laws.shifts import TEMPERATURE
 from ..data.moduli import Moduli
 from ..data.study import Study
 
-NEAR = 1.5  # kelvin: temperatures this close share a knot
+NEAR, FAR = 1.5, 5.0  # kelvin: closer temperatures share a knot, and farther ones get one between
 MOST_TEMPERATURES, MOST_MIXTURES = 30, 30
 
 
@@ -47,7 +47,9 @@ class Knots:
         for T in found[found < high - apart]:
             temperatures += [T] * bool(temperatures[-1] + apart < T)
         reference = study.defaults.get(TEMPERATURE, (low + high) / 2)
-        return Knots(name, mixtures, np.unique([*temperatures, high]), reference)
+        ends = np.unique([*temperatures, high])
+        pieces = np.r_[0, np.cumsum(np.ceil(np.diff(ends) / max(FAR, 2 * apart)))]
+        return Knots(name, mixtures, np.interp(np.arange(pieces[-1] + 1), pieces, ends), reference)
 
     def mixture(self, series: Moduli) -> float:
         return series.descriptors.get(self.name, 0.0)

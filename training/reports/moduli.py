@@ -46,13 +46,15 @@ def moduli_figure(study: Study, material: Material | None = None) -> Figure:
             model = predicted(material, series) if material else np.nan * x
             # A sweep of temperature has a few frequencies, and a sweep of time a few temperatures.
             swept = len(np.unique(T.round())) > len(np.unique(np.log10(x).round(1)))
-            x, by = (T, np.log10(x).round(1)) if swept else (x, T.round())
+            given, (x, by) = x, (T, np.log10(x).round(1)) if swept else (x, T.round())
             for n, value in enumerate(levels := np.unique(by)):
                 rows = np.flatnonzero(by == value)[np.argsort(x[by == value])]
                 place = n / len(levels) if swept else (value - coldest) / (warmest - coldest or 1)
                 unit = "s" if relaxes else "Hz"
                 label = (
-                    f"{10**value:.2g} {unit}" if swept else f"{value:g} °C" * (coldest < warmest)
+                    f"{np.median(given[rows]):.3g} {unit}"
+                    if swept
+                    else f"{value:g} °C" * (coldest < warmest)
                 )
                 colour = shade(round(100 * np.clip(place, 0, 1)), 101)
                 panel.plot(x[rows], series.values[rows], "o", ms=3, mfc="none", mew=0.7, c=colour)
