@@ -26,7 +26,7 @@ COPY: Rivals = {"slowest curve copied": slowest_copied}
 # How each kind of family is made, how many of them, and the rivals.
 KINDS: dict[str, tuple[Callable[[int], Trial], int, Rivals]] = {
     "mixtures": (mixtures, 80, {**CLASSICAL, "degree by cross-validation": classical_chosen}),
-    "cycles": (cycles, 20, CLASSICAL),
+    "cycles": (cycles, 40, CLASSICAL),
     "slower": (slower, 40, COPY),
     "slower-cycle": (partial(slower, cycle=True), 16, COPY),
 }

@@ -19,9 +19,8 @@ def write_report(result: Fit, path: PathLike) -> None:
     material, study = result.material, result.study
     page = Page(f"Fit of {material.name}")
     page.text(
-        f"{result.settings}: the mean RMSE/range is {result.nrmse:.2%} over {len(study.curves)} "
-        "curves. That is the error on the curves that were fitted; umat crossval measures the "
-        "error on unseen ones."
+        f"{result.settings}: the mean RMSE/range is {result.nrmse:.2%} over the curves that were "
+        "fitted. umat crossval measures the error on unseen ones."
     )
     for key in (*study.about, "method"):
         page.text(f"{key.capitalize()}: {material.provenance[key]}")

@@ -14,8 +14,8 @@ COVERAGE = 0.9
 MOST_VARIANTS = 1024
 # Real rubbers depend on I2, and no variant does. So in a mode that was not tested, the stress is in
 # doubt by this fraction for each step from uniaxial to planar to equibiaxial tension, once the
-# strain is well past the second figure. Both are set to cover Treloar's rubber.
-MODE_DOUBT, MODE_STRAIN = 0.08, 0.5
+# strain is well past the second figure. Both are set from Treloar's and Meunier's rubbers.
+MODE_DOUBT, MODE_STRAIN = 0.12, 0.2
 PREFIX = "uncertainty."  # of the names of its tensors in a file
 # Those have a version of their own, so that a release without bands still opens the laws.
 FORMAT = 1
