@@ -50,11 +50,14 @@ def fitted(title: str, study: Study) -> None:
 
 
 def other_modes(study: Study) -> None:
-    modes = study.groups("mode")
+    """Each mode, from all three, from the other two, and from uniaxial tests alone."""
+    modes, name = study.groups("mode"), study.name.capitalize()
+    fitted(f"{name}, all three modes fitted", study)
+    left_out(f"{name}, planar left out", study, "planar", by="mode")
     fits = [fit(study.only(modes["uniaxial"]), settings) for settings in SEEDS]
     for mode, (curve,) in modes.items():
         found = [simulate(each.material, [curve]) for each in fits]
-        report(f"Treloar, fitted in uniaxial tension: {mode}", [own.nrmse for (own,) in found])
+        report(f"{name}, fitted in uniaxial tests: {mode}", [own.nrmse for (own,) in found])
         bands = [band for each, own in zip(fits, found) for band in each.bands(own) or ()]
         inside = [float(np.mean((a <= curve.stress) & (curve.stress <= b))) for a, b in bands]
         report("    within the 90 % band", inside)
@@ -70,8 +73,8 @@ def main() -> None:
     if not (ROOT.parent / "shared" / "data").is_dir():
         print("The public data is absent, so the other rows are skipped.")
         return
-    names = ("ecoflex-00-10", "vhb4910", "agilus-vero", "treloar")
-    ecoflex, vhb, polyjet, treloar = (
+    names = ("ecoflex-00-10", "vhb4910", "agilus-vero", "treloar", "meunier")
+    ecoflex, vhb, polyjet, treloar, meunier = (
         read_study(ROOT / f"training/studies/{n}.toml") for n in names
     )
     left_out("Ecoflex 00-10, each thinner level left out", ecoflex)
@@ -85,6 +88,7 @@ def main() -> None:
     classically(polyjet, "P = 91.7")
     slower("PolyJet", polyjet)
     other_modes(treloar)
+    other_modes(meunier)
 
 
 if __name__ == "__main__":

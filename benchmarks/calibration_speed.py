@@ -14,6 +14,7 @@ import numpy as np
 import torch
 
 import umat
+from umat.laws.base import alpha2_of
 from umat.laws.parameters import bind
 from umat.training import Settings, Study, read_study
 from umat.training.data.synthetic import write_example
@@ -35,7 +36,10 @@ def looped_gradient(model: umat.Material, start: np.ndarray, study: Study, most:
     measured = torch.tensor(np.array([curve.stress for curve in study.curves])).T
 
     def true_stress(energy: Any, stretch: torch.Tensor) -> torch.Tensor:
-        return energy.alpha(stretch**2 + 2 / stretch) * (stretch**2 - 1 / stretch)
+        alpha2 = alpha2_of(energy, 2 * stretch + stretch**-2)
+        return (energy.alpha(stretch**2 + 2 / stretch) + alpha2 / stretch) * (
+            stretch**2 - 1 / stretch
+        )
 
     def viscous_stress(energy: Any, flow: Any) -> torch.Tensor:
         viscous, rows = torch.ones_like(Z["P"]), []

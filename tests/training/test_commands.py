@@ -114,7 +114,7 @@ def test_the_example_does_not_overwrite_a_study(tmp_path):
         (["fit", "-o", "m.pt"], ".safetensors"),
         (["fit", "-o", "m.safetensors", "--flow", "nueral"], "Did you mean 'neural'"),
         (["fit", "-o", "m.safetensors", "--branches", "1,2"], "one value"),
-        (["fit", "-o", "m.safetensors", "--branches", "99"], "from 0 to 16"),
+        (["fit", "-o", "m.safetensors", "--branches", "99"], "from 0 to 64"),
         (["crossval", "--hold", "P=50"], "Known: P = 100"),
         (["crossval", "--by", "mode"], "only one mode"),
     ],

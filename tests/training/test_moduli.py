@@ -9,7 +9,6 @@ from umat import laws
 from umat.cli import main
 from umat.materials.moduli import relaxation_modulus
 from umat.training import Curve, Study, fit, read_study, simulate
-from umat.training.fitting.small_strain import predicted
 
 TAU, G = np.array([0.01, 0.3, 20.0]), np.array([0.6, 0.25, 0.1])
 BROAD = np.geomspace(1e-7, 1e3, 41)
@@ -142,7 +141,7 @@ def test_moduli_and_curves_are_fitted_together(tmp_path):
     moduli = study(tmp_path, 'file = "d.csv"', d=table("f,E',E''", f, E.real, E.imag)).moduli
     result = fit(Study(curves[:2], moduli=moduli))
     assert result.nrmse < 0.01
-    assert max(each.error(predicted(result.material, each)) for each in moduli) < 0.03
+    assert max(each.error(each.predicted(result.material)) for each in moduli) < 0.03
     (faster,) = simulate(result.material, curves[2:])
     assert shown("a faster cycle, from slow ones and DMA", faster.nrmse) < 0.03
     assert len(umat.draw_materials(result.material, 3)) == 3

@@ -8,6 +8,8 @@ import numpy as np
 
 from umat.arrays import Array
 from umat.laws.shifts import TEMPERATURE
+from umat.materials.material import Material
+from umat.materials.moduli import STRAINS, relaxation_times, shear_moduli
 
 type Kind = Literal["relaxation", "storage", "loss"]
 
@@ -60,6 +62,18 @@ class Moduli:
             cell *= 1.3
         arrays = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
         return replace(self, **arrays)  # type: ignore[arg-type]
+
+    def predicted(self, material: Material) -> Array:
+        """A material's modulus in each row."""
+        return self.parts(material)[0].sum(axis=0)
+
+    def parts(self, material: Material) -> tuple[Array, Array]:
+        """Each network's part of that, and each branch's derivative of it by its log time."""
+        Z, ones = material.named(self.Z), np.ones(len(self.time))
+        moduli = 3 * np.array([G * ones for G in shear_moduli(material, Z)])
+        times = [time * ones for time in relaxation_times(material, Z, STRAINS[0])]
+        shares, slopes = response(self.kind, self.time / np.reshape(times, (-1, len(ones))))
+        return moduli * np.r_[[ones * (self.kind != "loss")], shares], -moduli[1:] * slopes
 
     def error(self, predicted: Array) -> float:
         """The root mean square of the relative error."""

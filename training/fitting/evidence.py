@@ -29,6 +29,7 @@ USUAL = {
     Kind.BATCH_VISCOSITY: (0.03, 1.0),
     Kind.SPECIMEN_STIFFNESS: (0.015, 1.0),
     Kind.SPECIMEN_STIFFENING: (0.015, 1.0),
+    Kind.ASSUMED: (1.0, 0.001),
 }
 _MEAN, _DOUBT = np.log([USUAL[kind][0] for kind in Kind]), np.array([USUAL[k][1] for k in Kind])
 

@@ -94,7 +94,7 @@ class Laplace:
 
         def held(widths: Array) -> Array:
             """Moving a neuron does little that its weight cannot, and is far from linear."""
-            return np.where(kinds == Kind.HIDDEN, NIL, widths)
+            return np.where(np.isin(kinds, (Kind.HIDDEN, Kind.ASSUMED)), NIL, widths)
 
         for linear in islice(cycle([self.linear, self.linear, *self.others]), PAIRS):
             # The widths are uncertain too, and with them which of a trend's wiggles are real.

@@ -16,7 +16,6 @@ from umat.validity import is_glassy
 from ..data.moduli_reading import STEADY
 from ..data.study import Study
 from .knots import Knots
-from .small_strain import predicted
 from .spectrum import fit_spectrum
 
 GLASSY_STRAIN = 0.03  # about where glassy polymers begin to yield
@@ -49,7 +48,7 @@ def left_out(study: Study, count: int) -> dict[str, tuple[float, float]]:
         rest = [series for series in study.moduli if series not in held]
         others = replace(knots, mixtures=np.setdiff1d(knots.mixtures, mixture))
         material = fit_spectrum(rest, others, count).material(study.descriptors)
-        ratios = np.concatenate([predicted(material, each) / each.values for each in held])
+        ratios = np.concatenate([each.predicted(material) / each.values for each in held])
         worst = np.exp(np.abs(np.log(ratios)).max())
         errors[held[0].composition] = float(np.sqrt(np.mean((ratios - 1) ** 2))), float(worst)
     return errors

@@ -15,7 +15,7 @@ from ..data.study import Study
 from . import maxwell, temperature
 from .scales import Scales, fitted_ranges
 from .settings import Settings
-from .weights import Prior, Weights
+from .weights import Kind, Prior, Weights
 
 # Table 4 names two branches. Any further ones are like the second.
 PAIRS = {
@@ -122,7 +122,9 @@ class _Laws:
     def shares(self) -> dict[str, Network]:
         """Those of a polyconvex energy. One mode gets only the term that most rubbers show."""
         if not self.scales.multiaxial:
-            return {"root2": self.constant(RUBBER, 1.5)}
+            share = self.constant(RUBBER, 1.5)
+            self.weights.kinds[share.layers[-1][1]] = Kind.ASSUMED
+            return {"root2": share}
         # The steeper terms start small even in equibiaxial tension to the largest I1.
         reach = np.sqrt(1 + self.scales.strain + self.scales.strain**2 / 12)
         typical = {

@@ -21,7 +21,6 @@ from .objective import Objective
 from .prediction import Prediction
 from .scales import is_multiaxial
 from .settings import Settings
-from .small_strain import predicted
 from .weights import Kind
 
 POOR = 0.1  # The mean RMSE/range above which a fit has gone badly.
@@ -53,7 +52,7 @@ class Fit:
     @cached_property
     def moduli_errors(self) -> dict[str, float]:
         """The RMS relative error on each series of small-strain moduli."""
-        return {each.name: each.error(predicted(self.material, each)) for each in self.study.moduli}
+        return {each.name: each.error(each.predicted(self.material)) for each in self.study.moduli}
 
     @property
     def summary(self) -> str:

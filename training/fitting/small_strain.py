@@ -1,4 +1,4 @@
-"""A material against a study's small-strain moduli, and their part in a fit to its curves."""
+"""The part of a study's small-strain moduli in a fit to its curves."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,31 +10,15 @@ from umat.arrays import Array
 from umat.laws.base import shear_modulus
 from umat.laws.shifts import TEMPERATURE
 from umat.materials.material import Material
-from umat.materials.moduli import STRAINS, relaxation_times, shear_moduli
+from umat.materials.moduli import STRAINS
 
-from ..data.moduli import Moduli, response
+from ..data.moduli import Moduli
 from .pointwise import Pointwise, log_pace, log_rate
 from .weights import filled, positions
 
 MOST_ROWS = 80  # of a series, in a fit to curves
 EVIDENCE = 8  # independent numbers in a series, as in a curve
 FLOOR = 0.02  # Tests of different kinds agree no more closely, so a smaller error is no better.
-
-
-def predicted(material: Material, series: Moduli) -> Array:
-    """The material's modulus in each row of a series."""
-    return _parts(material, series)[0].sum(axis=0)
-
-
-def _parts(material: Material, series: Moduli) -> tuple[Array, Array]:
-    """Each network's part of the modulus, and each branch's derivative of that by its log time."""
-    Z, ones = material.named(series.Z), np.ones(len(series.time))
-    moduli = 3 * np.array([G * ones for G in shear_moduli(material, Z)])
-    times = np.reshape(
-        [t * ones for t in relaxation_times(material, Z, STRAINS[0])], (-1, len(ones))
-    )
-    shares, slopes = response(series.kind, series.time / times)
-    return moduli * np.r_[[ones * (series.kind != "loss")], shares], -moduli[1:] * slopes
 
 
 class SmallStrain:
@@ -47,7 +31,7 @@ class SmallStrain:
         if not self._series:
             return 0.0
         material = self._blueprint.with_laws(lambda law: filled(law, weights))
-        errors = [_error(np.log(predicted(material, s) / s.values)) for s in self._series]
+        errors = [_error(np.log(s.predicted(material) / s.values)) for s in self._series]
         return EVIDENCE * len(errors) * float(np.log(np.mean(errors)))
 
     def linearised(self, weights: Array) -> tuple[Array, Array]:
@@ -58,7 +42,7 @@ class SmallStrain:
         by_moduli, by_times = self._log_slopes(weights)
         residuals, jacobians = [], []
         for n, series in enumerate(self._series):
-            parts, slopes = _parts(material, series)
+            parts, slopes = series.parts(material)
             total = parts.sum(axis=0)
             residuals.append(np.log(total / series.values))
             jacobians.append(

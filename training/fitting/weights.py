@@ -39,6 +39,7 @@ class Kind(IntEnum):
     BATCH_VISCOSITY = 8
     SPECIMEN_STIFFNESS = 9
     SPECIMEN_STIFFENING = 10
+    ASSUMED = 11  # what only other modes would show; their doubt is added to the band by itself
 
 
 SPECIMENS = Kind.SPECIMEN_STIFFNESS, Kind.SPECIMEN_STIFFENING

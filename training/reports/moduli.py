@@ -10,7 +10,6 @@ from umat.plots import panels, shade, styled
 
 from ..data.moduli import Moduli
 from ..data.study import Study
-from ..fitting.small_strain import predicted
 from .curves import MOST_LABELS, MOST_PANELS
 from .page import Page
 
@@ -22,7 +21,7 @@ def add_moduli_section(page: Page, study: Study, material: Material) -> None:
     caption = "Markers are the data, as Young's moduli, and lines the model."
     page.figure(moduli_figure(study, material), caption)
     rows = [
-        (s.name, s.composition, f"{s.error(predicted(material, s)):.2%}", "; ".join(s.reading))
+        (s.name, s.composition, f"{s.error(s.predicted(material)):.2%}", "; ".join(s.reading))
         for s in study.moduli
     ]
     page.table(("moduli", "composition", "RMS relative error", "read as"), rows)
@@ -43,7 +42,7 @@ def moduli_figure(study: Study, material: Material | None = None) -> Figure:
         for series in (each.thinned(MOST_MARKERS) for each in group):
             T, relaxes = series.Z.get("T", 0 * series.time), series.kind == "relaxation"
             x = series.time if relaxes else 1 / (2 * np.pi * series.time)
-            model = predicted(material, series) if material else np.nan * x
+            model = series.predicted(material) if material else np.nan * x
             # A sweep of temperature has a few frequencies, and a sweep of time a few temperatures.
             swept = len(np.unique(T.round())) > len(np.unique(np.log10(x).round(1)))
             given, (x, by) = x, (T, np.log10(x).round(1)) if swept else (x, T.round())
