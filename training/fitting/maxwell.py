@@ -16,7 +16,7 @@ from umat.validity import is_glassy
 from ..data.moduli_reading import STEADY
 from ..data.study import Study
 from .knots import Knots
-from .spectrum import fit_spectrum
+from .master_curve import fit_spectrum
 
 GLASSY_STRAIN = 0.03  # about where glassy polymers begin to yield
 MOST_LEFT_OUT = 8  # mixtures

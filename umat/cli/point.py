@@ -70,7 +70,7 @@ def _run(arguments: argparse.Namespace) -> None:
     moving = np.flatnonzero(np.diff(path.time))
     rates = strain_rate(path.F[moving], path.F[moving + 1], np.diff(path.time)[moving])
     values, I1 = material.composition(Z, extrapolate=True), isochoric(path.F).trace().max()
-    glassy_I1 = I1 if is_glassy(material, values) else 3.0
+    glassy_I1 = I1 if "glassy_strain" in material.fitted and is_glassy(material, values) else 3.0
     sentences = beyond_fit(material, I1, rates.max(initial=0), glassy_I1)
     for sentence in filter(None, [material.outside(values), *sentences]):
         print(f"umat: warning: {sentence}", file=sys.stderr)
