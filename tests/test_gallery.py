@@ -34,7 +34,17 @@ def run(script, output, ranks=1):
 
 def test_every_demo_is_listed_and_has_its_place_in_the_docs():
     listing, page = umat("demo", "--list").stdout, (ROOT / "docs" / "gallery.md").read_text()
-    for name in ("joint", "pad", "finger", "barrelling", "weir", "bearing", "bonded", "lattice"):
+    for name in (
+        "joint",
+        "hinge",
+        "pad",
+        "finger",
+        "barrelling",
+        "weir",
+        "bearing",
+        "bonded",
+        "lattice",
+    ):
         assert f"\n{name} " in f"\n{listing}"
         assert f"umat demo {name}" in page
         assert (ROOT / "docs" / "images" / f"{name}.png").exists()
@@ -46,6 +56,19 @@ def test_grading_takes_the_peak_off_a_joint(tmp_path):
     )
     sharp, graded = run(script, tmp_path / "out")["interface_stress_MPa"]
     assert sharp > 1.2 * graded
+
+
+def test_a_hinge_bends_as_its_rubber_alone_would(tmp_path):
+    changes = {"1.5, 0.03": "1.5, 0.0005", "(24, 1, 2)": "(8, 1, 1)", "12.1, 0.25": "5.1, 5"}
+    changes['    "graded, 37 °C": [Region(MATERIAL, {"P": GRADING, "T": 37})],\n'] = ""
+    changes["[1, 2, 3]"] = "[1, 2]"
+    sharp, graded = run(shortened("hinge.py", tmp_path, changes), tmp_path / "out")[
+        "last_angle_deg"
+    ]
+    # A beam of E = 0.3 MPa bends this far. A plate is 4/3 as stiff, and bonded ends add a little.
+    beam = np.degrees(0.0005 * 15 * 6 / (0.3 * 6 * 1.5**3 / 12))
+    assert 0.65 * beam < sharp < beam
+    assert 0 < graded < sharp
 
 
 def test_a_pad_is_stiffer_at_speed_and_absorbs_energy(tmp_path):
