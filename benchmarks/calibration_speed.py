@@ -14,7 +14,6 @@ import numpy as np
 import torch
 
 import umat
-from umat.laws.base import alpha2_of
 from umat.laws.parameters import bind
 from umat.training import Settings, Study, read_study
 from umat.training.data.synthetic import write_example
@@ -36,10 +35,7 @@ def looped_gradient(model: umat.Material, start: np.ndarray, study: Study, most:
     measured = torch.tensor(np.array([curve.stress for curve in study.curves])).T
 
     def true_stress(energy: Any, stretch: torch.Tensor) -> torch.Tensor:
-        alpha2 = alpha2_of(energy, 2 * stretch + stretch**-2)
-        return (energy.alpha(stretch**2 + 2 / stretch) + alpha2 / stretch) * (
-            stretch**2 - 1 / stretch
-        )
+        return energy.alpha(stretch**2 + 2 / stretch) * (stretch**2 - 1 / stretch)
 
     def viscous_stress(energy: Any, flow: Any) -> torch.Tensor:
         viscous, rows = torch.ones_like(Z["P"]), []
@@ -73,11 +69,11 @@ def timed(task: Callable[[], np.ndarray], rounds: int) -> tuple[float, np.ndarra
 
 def whole_fit(study: Path) -> None:
     command = [sys.executable, "-m", "umat", "fit", study, "-o", study.with_name("m.safetensors")]
-    start = time.perf_counter()
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
-    memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds, memory = used.ru_utime + used.ru_stime, used.ru_maxrss / 2**20
     print(next(line for line in done.stdout.splitlines() if "RMSE" in line))
-    print(f"umat fit, with its report: {time.perf_counter() - start:.1f} s, {memory:.2f} GB")
+    print(f"umat fit, with its report: {seconds:.1f} s of CPU, {memory:.2f} GB")
 
 
 def gradients(study: Study) -> None:

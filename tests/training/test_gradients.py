@@ -9,7 +9,6 @@ import torch
 from support import error_over_range
 
 import umat
-from umat.laws.base import alpha2_of
 from umat.laws.parameters import bind
 from umat.training import Curve, Settings, Study
 from umat.training.fitting.condense import condense, quasi_equilibrium
@@ -35,8 +34,7 @@ def torch_stress(model, weights, curve):
     equilibrium, energy, flow = (bind(filled(law, weights), Z) for law in model.laws)
 
     def true_stress(energy, x):
-        alpha2 = alpha2_of(energy, 2 * x + x**-2)
-        return (energy.alpha(x**2 + 2 / x) + alpha2 / x) * (x**2 - 1 / x)
+        return energy.alpha(x**2 + 2 / x) * (x**2 - 1 / x)
 
     def rate(stretch, viscous):
         tau = true_stress(energy, stretch / viscous) / np.sqrt(3)
