@@ -1,70 +1,94 @@
-"""Gmsh's own mesh of a STEP file or of one body in an STL, if it is sound and true to the file.
+"""Gmsh's own mesh of a STEP file or of one body in an STL, and its numbers for faces and solids.
 
-It is tried first because checkpoints are keyed by its cells. Its numbers for faces are kept even
-where its mesh is not, so that `face_3` is the same face at every size.
+That mesh is taken wherever it is true to the file, because stored checkpoints are keyed by its
+cells. The numbers are taken in any case, so that `face_3` is the same face at every size.
 """
 
-from itertools import product
+from dataclasses import dataclass
 
 import numpy as np
-from manifold3d import Manifold
 
+from ...arrays import Array
 from ...errors import InputError
 from ..cells import MAX_CELLS
 from ..listing import CheckedMesh, Listing
 from .curving import volumes
-from .fitted import VOLUME_ERROR, Faces
 from .gmsh_process import GmshError, as_listing, run_gmsh
-from .shells import bodies, closed_skin, solid
-from .skin import Skin
+from .nearest import Nearest
+from .shells import rounding, solid
+from .skin import Integers, Skin, lengths
 
-# Thin struts between thick plates can lose much while the whole loses little.
-_SLABS, _SLAB_ERROR = 5, 0.05
+VOLUME_ERROR = 0.01
+_SAG = 0.015  # of the width of a strut, a wall or a hole: the most for any straight triangle
 
 
-def direct_mesh(
-    name: str, content: bytes, size: float, scale: float, body: Skin | None
-) -> Listing | None:
-    """`body` is that of an STL. It and the size are in mm, of which the file's unit has `scale`."""
-    try:
-        arrays = run_gmsh("generate", name, content, size / scale, MAX_CELLS)
-    except GmshError:
-        return None
-    listing = as_listing(arrays)
-    try:
-        CheckedMesh(listing)
-        cells = np.vstack([block.nodes for block in listing.blocks if block.dim == 3])
-        volume = volumes(listing.points, cells).sum() * scale**3
-        if abs(volume / (body.volume if body else arrays["volume"]) - 1) > VOLUME_ERROR:
+@dataclass
+class Numbering:
+    """Triangles with the `face` that each lies on, and the number of each of the file's solids."""
+
+    corners: Array
+    face: Integers
+    solids: Integers
+
+
+@dataclass
+class Direct:
+    """A file as Gmsh reads it. `scale` makes mm of its unit."""
+
+    name: str
+    content: bytes
+    scale: float
+
+    def mesh(self, size: float, body: Skin | None, strict: bool) -> Listing | None:
+        """The mesh, if it is sound. `body` is that of an STL, in mm.
+
+        A `strict` one also keeps the volume of every solid, and the section of every thin member.
+        """
+        try:
+            arrays = run_gmsh(
+                "generate", self.name, self.content, size / self.scale, MAX_CELLS, int(strict)
+            )
+        except GmshError:
             return None
-        if body is None:
-            return listing
-        triangles = np.vstack([block.nodes for block in listing.blocks if block.dim == 2])
-        meshed = Skin.joined(bodies(closed_skin(scale * listing.points[triangles])))
-    except InputError:
-        return None
-    return listing if _same_in_slabs(body, meshed) else None
+        listing = as_listing(arrays)
+        try:
+            CheckedMesh(listing)
+        except InputError:
+            return None
+        cells = [block.nodes for block in listing.blocks if block.dim == 3]
+        got = np.array([volumes(listing.points, each).sum() for each in cells]) * self.scale**3
+        right = np.array([body.volume]) if body else arrays["volumes"]
+        if len(got) != len(right) or (strict and abs(got / right - 1).max() > VOLUME_ERROR):
+            return None
+        if strict and body:
+            triangles = np.vstack([block.nodes for block in listing.blocks if block.dim == 2])
+            if _strays(self.scale * listing.points[triangles], body):
+                return None
+        listing.notes += [
+            f"'solid_{inner}' lies within 'solid_{outer}', and is an insert, not a hole"
+            for inner, outer in arrays["nested"]
+        ]
+        if not strict:
+            listing.notes.append(
+                f"the surface could not be followed closely, and the mesh has {got.sum():.4g} mm³ "
+                f"where the file has {right.sum():.4g}; try a size of {size / 2:.2g} mm"
+            )
+        return listing
+
+    def numbering(self) -> Numbering | None:
+        try:
+            arrays = run_gmsh("faces", self.name, self.content)
+        except GmshError:
+            return None
+        return Numbering(self.scale * arrays["corners"], arrays["face"], arrays["solids"])
 
 
-def _same_in_slabs(body: Skin, meshed: Skin) -> bool:
-    solids, low, span = (
-        (solid(body), solid(meshed)),
-        body.points.min(axis=0),
-        np.ptp(body.points, axis=0),
-    )
-    for axis, index in product(np.eye(3, dtype=bool), range(_SLABS)):
-        slab = Manifold.cube(np.where(axis, span / _SLABS, 3 * span))
-        slab = slab.translate(low + np.where(axis, index * span / _SLABS, -span))
-        right, got = ((each ^ slab).volume() for each in solids)
-        if abs(got - right) > _SLAB_ERROR * right:
-            return False
-    return True
-
-
-def direct_faces(name: str, content: bytes, scale: float) -> Faces | None:
-    """The faces as the direct mesh would number them, if Gmsh gets that far."""
-    try:
-        arrays = run_gmsh("faces", name, content)
-    except GmshError:
-        return None
-    return Faces(scale * arrays["corners"], arrays["face"])
+def _strays(corners: Array, body: Skin) -> bool:
+    """Whether a triangle is far off the body for its width there, as on a pin between plates."""
+    centres, inside = corners.mean(axis=1), solid(body)
+    nearest = Nearest(body.corners, np.zeros_like(body.patch))
+    feet, under = nearest(centres, np.zeros(len(centres), dtype=np.int64))
+    sag = lengths(feet - centres)
+    reach = body.normals[under] * sag[:, None] / _SAG
+    rays = np.stack([feet - reach, feet + reach], axis=1)[sag > 3 * rounding(body.points)]
+    return any(len(inside.ray_cast(*ray)) > 1 for ray in rays.tolist())
