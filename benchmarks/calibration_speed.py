@@ -69,11 +69,11 @@ def timed(task: Callable[[], np.ndarray], rounds: int) -> tuple[float, np.ndarra
 
 def whole_fit(study: Path) -> None:
     command = [sys.executable, "-m", "umat", "fit", study, "-o", study.with_name("m.safetensors")]
-    start = time.perf_counter()
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
-    memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds, memory = used.ru_utime + used.ru_stime, used.ru_maxrss / 2**20
     print(next(line for line in done.stdout.splitlines() if "RMSE" in line))
-    print(f"umat fit, with its report: {time.perf_counter() - start:.1f} s, {memory:.2f} GB")
+    print(f"umat fit, with its report: {seconds:.1f} s of CPU, {memory:.2f} GB")
 
 
 def gradients(study: Study) -> None:

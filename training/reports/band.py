@@ -1,6 +1,7 @@
 """How a fit's band widens away from the curves: in strain, between mixtures, and in rate."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,8 +18,8 @@ from ..fitting.scales import felt_rates
 PLACES, ROWS = 17, 12
 FARTHER = 1.3  # the factor on the true strain that was tested
 BEYOND = 100.0  # the factor on the slowest and the fastest rate
-_BAND = {"color": shade(1, 3), "alpha": 0.35, "lw": 0}
-_TESTED = {"color": "grey", "lw": 0.8, "ls": ":"}
+_BAND: dict[str, Any] = {"color": shade(1, 3), "alpha": 0.35, "lw": 0}
+_TESTED: dict[str, Any] = {"color": "grey", "lw": 0.8, "ls": ":"}
 
 
 @styled
