@@ -79,7 +79,7 @@ def whole_fit(study: Path) -> None:
 def gradients(study: Study) -> None:
     torch.set_num_threads(1)
     condense.EVEN_KNOTS = len(study.curves[0].time)  # Keep every row, as the loop does.
-    model, prior = blueprint(study, Settings(branches=2))
+    model, prior = blueprint(study, Settings(energy="node", branches=2))
     steppers = [Stepper(branch, model.descriptors) for branch in model.branches]
     objective = Objective(model, steppers, study.curves)
     ours, gradient = timed(lambda: objective.gradient(objective(prior.start)), 5)

@@ -54,7 +54,7 @@ def torch_stress(model, weights, curve):
 
 
 def test_against_a_torch_loop(small, tmp_path):
-    objective, weights = shaken(small, Settings(branches=1))
+    objective, weights = shaken(small, Settings(energy="node", branches=1))
     model, curve = objective.blueprint, small.groups("rate")["0.5 /s"][0]
     tensor = torch.tensor(weights, requires_grad=True)
     stress = torch_stress(model, tensor, curve)
