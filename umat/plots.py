@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import matplotlib
@@ -29,7 +30,17 @@ _STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 9, "l
 
 def styled[**P](draw: Callable[P, Figure]) -> Callable[P, Figure]:
     """Draw a figure in the project's style, leaving the user's own settings as they were."""
-    return matplotlib.rc_context(_STYLE)(draw)
+
+    @wraps(draw)
+    def in_style(*args: P.args, **keywords: P.kwargs) -> Figure:
+        with matplotlib.rc_context(_STYLE):
+            figure = draw(*args, **keywords)
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            for tick in (*axis.majorTicks, *axis.minorTicks) if axis.get_scale() == "log" else ():
+                tick.label1.set_parse_math(True)  # Powers of ten are formulas.
+        return figure
+
+    return in_style
 
 
 def panels(rows: int, columns: int, **shared: Any) -> tuple[Figure, Any]:
@@ -145,8 +156,10 @@ def _draw_moduli(row: Any, update: Update) -> None:
     Z = {name: np.array([each[name] for each in chosen]) for name in material.descriptors}
     own = np.r_[1.0, *map(np.ravel, relaxation_times(material, Z, AMPLITUDE))]
     own = np.nan_to_num(own[bool(material.branches) :], nan=1.0).clip(1e-6, 1e8)
-    shortest, longest = material.fitted.get("time", (own.min() / 100, own.max() * 100))
-    times = np.geomspace(max(shortest, 1e-20), max(longest, 1e-19), 61)
+    shortest, longest = material.fitted.get("time", (0.0, 0.0))
+    if not 0 < 100 * shortest < longest:
+        shortest, longest = own.min() / 100, own.max() * 100
+    times = np.geomspace(shortest, longest, 61)
     frequencies = 1 / (2 * np.pi * times[::2])
     with suppress(SolveError):
         dynamic = dynamic_moduli(update, Z, len(chosen), frequencies)

@@ -8,6 +8,8 @@ import numpy as np
 
 from umat.arrays import Array
 from umat.laws.shifts import TEMPERATURE
+from umat.materials.material import Material
+from umat.materials.moduli import STRAINS, relaxation_times, shear_moduli
 
 type Kind = Literal["relaxation", "storage", "loss"]
 
@@ -39,6 +41,17 @@ class Moduli:
     def composition(self) -> str:
         return ", ".join(f"{name} = {value:g}" for name, value in self.descriptors.items())
 
+    def extent(self, stress_unit: str) -> str:
+        relaxes = self.kind == "relaxation"
+        x, unit = (self.time, "s") if relaxes else (1 / (2 * np.pi * self.time), "Hz")
+        text = f"E of {_span(self.values)} {stress_unit}, at {_span(x)} {unit}"
+        return text if self.temperature is None else f"{text} and {_span(self.temperature)} °C"
+
+    def is_of(self, composition: Mapping[str, float]) -> bool:
+        """Whether all its rows are at this composition, or it is of this mixture among several."""
+        compared = self.descriptors or self.Z
+        return all(np.all(values == composition[name]) for name, values in compared.items())
+
     def thinned(self, most: int) -> "Moduli":
         """At most so many rows, spread evenly over the logarithm of time and the temperature."""
         if len(self.time) <= most:
@@ -50,13 +63,25 @@ class Moduli:
         arrays = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
         return replace(self, **arrays)  # type: ignore[arg-type]
 
+    def predicted(self, material: Material) -> Array:
+        """A material's modulus in each row."""
+        return self.parts(material)[0].sum(axis=0)
+
+    def parts(self, material: Material) -> tuple[Array, Array]:
+        """Each network's part of that, and each branch's derivative of it by its log time."""
+        Z, ones = material.named(self.Z), np.ones(len(self.time))
+        moduli = 3 * np.array([G * ones for G in shear_moduli(material, Z)])
+        times = [time * ones for time in relaxation_times(material, Z, STRAINS[0])]
+        shares, slopes = response(self.kind, self.time / np.reshape(times, (-1, len(ones))))
+        return moduli * np.r_[[ones * (self.kind != "loss")], shares], -moduli[1:] * slopes
+
     def error(self, predicted: Array) -> float:
         """The root mean square of the relative error."""
         return float(np.sqrt(np.mean((predicted / self.values - 1) ** 2)))
 
 
 def response(kind: Kind, x: Array) -> tuple[Array, Array]:
-    """A Maxwell branch's share of its modulus at time/relaxation time = x, and x times its slope."""
+    """A Maxwell branch's share of its modulus at x = time/its own, and x times the slope."""
     x = x.clip(1e-60, 1e60)
     if kind == "relaxation":
         return np.exp(-x), -x * np.exp(-x)
@@ -64,3 +89,12 @@ def response(kind: Kind, x: Array) -> tuple[Array, Array]:
     if kind == "storage":
         return share, -2 * x * x * share**2
     return x * share, x * share * (2 * share - 1)
+
+
+def mixture_of(descriptors: Mapping[str, float]) -> dict[str, float]:
+    """All of them but the temperature."""
+    return {name: value for name, value in descriptors.items() if name != TEMPERATURE}
+
+
+def _span(values: Array) -> str:
+    return " to ".join(dict.fromkeys(f"{x:.4g}" for x in (values.min(), values.max())))

@@ -123,7 +123,7 @@ def survey_study(path: PathLike) -> tuple[Study, list[InputError]]:
         count = len(files + tables)
         raise top.error(f"a study needs 1 to {MOST_CURVES} [[curves]] or [[moduli]], not {count}")
     moduli = _moduli(tables, stress_unit, faults)
-    given = [*(file.numbers for file, _ in files), *(series.Z for _, series in moduli)]
+    given: list[Any] = [*(file.numbers for file, _ in files), *(series.Z for _, series in moduli)]
     names = list(dict.fromkeys(name for Z in given for name in Z))
     for (entry, series), name in product(moduli, names):
         if name not in series.Z:
@@ -153,7 +153,9 @@ def survey_study(path: PathLike) -> tuple[Study, list[InputError]]:
     name = top.text("name", Path(path).stem)
     series = _named_apart([each for _, each in moduli])
     study = Study(_named_apart(curves), stress_unit, name, about, moduli=series)
-    return study if faults else _with_defaults(study, top.section("defaults", optional=True)), faults
+    return study if faults else _with_defaults(
+        study, top.section("defaults", optional=True)
+    ), faults
 
 
 def _moduli(
@@ -184,7 +186,10 @@ def _noting(faults: list[InputError]) -> Iterator[None]:
 
 
 def _files(
-    sections: list[Section], keys: Sequence[str], shared: Mapping[str, Any], faults: list[InputError]
+    sections: list[Section],
+    keys: Sequence[str],
+    shared: Mapping[str, Any],
+    faults: list[InputError],
 ) -> Iterator[tuple[Match, Section]]:
     """Each file, with its descriptors as its numbers, and the keys that apply to it."""
     for own in sections:

@@ -15,7 +15,7 @@ from umat.laws.shifts import TEMPERATURE
 from ..data.moduli import Moduli
 from ..data.study import Study
 
-NEAR = 1.5  # kelvin: temperatures this close share a knot
+NEAR, FAR = 1.5, 5.0  # kelvin: closer temperatures share a knot, and farther ones get one between
 MOST_TEMPERATURES, MOST_MIXTURES = 30, 30
 
 
@@ -38,8 +38,8 @@ class Knots:
         mixtures = np.unique([*tested, *ranges.get(name, ())])
         if others or len(mixtures) > MOST_MIXTURES:
             raise InputError(
-                f"a study with moduli may vary one descriptor besides T, over up to {MOST_MIXTURES} "
-                f"mixtures, but '{study.name}' varies {' and '.join([name, *others])}"
+                f"a study with moduli may vary one descriptor besides T, over {MOST_MIXTURES} "
+                f"mixtures at most, but '{study.name}' varies {' and '.join([name, *others])}"
                 f" over {len(mixtures)}"
             )
         found = np.unique(np.concatenate([s.Z.get(TEMPERATURE, [low]) for s in study.moduli]))
@@ -47,14 +47,16 @@ class Knots:
         for T in found[found < high - apart]:
             temperatures += [T] * bool(temperatures[-1] + apart < T)
         reference = study.defaults.get(TEMPERATURE, (low + high) / 2)
-        return Knots(name, mixtures, np.unique([*temperatures, high]), reference)
+        ends = np.unique([*temperatures, high])
+        pieces = np.r_[0, np.cumsum(np.ceil(np.diff(ends) / max(FAR, 2 * apart)))]
+        return Knots(name, mixtures, np.interp(np.arange(pieces[-1] + 1), pieces, ends), reference)
 
     def mixture(self, series: Moduli) -> float:
         return series.descriptors.get(self.name, 0.0)
 
     @cached_property
     def warming(self) -> Array:
-        """For each temperature, the kelvin of each interval that lie between it and the reference."""
+        """For each temperature, how much of each interval lies between it and the reference."""
         return self._warming(self.temperatures)
 
     def weights(self, Z: Mapping[str, Array], rows: int) -> tuple[Array, Array]:

@@ -90,17 +90,20 @@ class Objective:
             result[:, paces.columns] = by_pace[rows, None] * paces.jacobian[self.owner]
         return self._scaling[:, None] * result
 
-    def gradient(self, at: Evaluation) -> Array:
-        """The derivative of the loss by each weight. The paper's laws need no Jacobian for it."""
+    def gradient(self, at: Evaluation, *, frozen: bool = False) -> Array:
+        """The derivative of the loss by each weight, but for a `frozen` equilibrium network's."""
         rows, model = self.grid.rows, self.blueprint
         by_residuals = at.residuals / (len(at.errors) * at.errors[self.owner])
         if model.softening or model.shift or isinstance(model.equilibrium, TwoInvariantEnergy):
-            return by_residuals @ self.jacobian(at)
+            result = by_residuals @ self.jacobian(at)  # Only the paper's laws have a quicker way.
+            result[positions(model.equilibrium)] *= not frozen
+            return result
         cotangent, result = np.zeros(len(self.grid.dt)), np.zeros(len(at.weights))
         cotangent[rows] = self._scaling * by_residuals
-        Z, I1 = {name: z[rows] for name, z in self.grid.Z.items()}, self.grid.C[rows].sum(axis=1)
-        equilibrium = Pointwise(log_alpha, model.equilibrium, at.weights, Z, I1, apart=False)
-        result[equilibrium.columns] = equilibrium.pull((cotangent * at.equilibrium)[rows])
+        if not frozen:
+            Z, I1 = {n: z[rows] for n, z in self.grid.Z.items()}, self.grid.C[rows].sum(axis=1)
+            equilibrium = Pointwise(log_alpha, model.equilibrium, at.weights, Z, I1, apart=False)
+            result[equilibrium.columns] = equilibrium.pull((cotangent * at.equilibrium)[rows])
         for branch in self._branches(at, apart=False):
             result[branch.columns] = branch.gradient(cotangent)
         return result

@@ -29,7 +29,7 @@ ITERATIONS = 150
 STARTS, TRIAL_ITERATIONS = 2, 8
 MOST_CHOSEN = 4  # branches
 DECISIVE = 3.0  # the logarithm of the odds for which the number of branches is changed
-UNSHIFTED = 20.0  # The same, for T to become a mere descriptor, which predicts less well.
+UNSHIFTED = 0.04  # A shift that leaves a larger loss is given up, if T can halve that otherwise.
 HOPELESS = 0.25  # A rival whose loss is behind by this fraction after its trial is given up.
 WIDE = 100.0  # the ratio of the longest test to the shortest loading that may need a third branch
 
@@ -78,10 +78,10 @@ class Search:
             yield _reached(self._leader)
         if self._given.softening is None and self._settings.softens:
             yield from self._challenge(replace(self._settings, softening="none"), -DECISIVE)
-        missed = np.sqrt(np.mean(self._leader.misses**2)) > FLOOR
-        if self._given.shift is None and self._settings.shifts and missed:
-            yield from self._challenge(replace(self._settings, shift="none"), UNSHIFTED)
-        if self._given.branches is None and self._objective.steppers:
+        free = not self._study.moduli  # Those settle the shift and the branches.
+        if self._given.shift is None and self._settings.shifts and free:
+            yield from self._without_shift()
+        if self._given.branches is None and self._objective.steppers and free:
             yield from self._other_branches()
         # Specimens' own errors show how far to trust a trend. But the material is judged by the
         # paper's loss, which knows nothing of them, and which a stray specimen moves less.
@@ -117,6 +117,14 @@ class Search:
             if self._settings.branches != count:
                 return
 
+    def _without_shift(self) -> Iterator[Reached]:
+        """By the loss, since the evidence would put a misfit down to the specimens."""
+        shifted = self._leader, self._settings
+        if (loss := self._leader.at.model.loss) > UNSHIFTED:
+            yield from self._challenge(replace(self._settings, shift="none"), -np.inf)
+            if not self._leader.at.model.loss < loss / 2:
+                self._leader, self._settings = shifted
+
     def _challenge(self, settings: Settings, margin: float) -> Iterator[Reached]:
         """Fit a rival, which takes the lead if its evidence is ahead by the margin."""
         rival = self._descent(settings, objective_of(self._study, settings), 0)
@@ -133,7 +141,8 @@ class Search:
 
     def _descent(self, settings: Settings, objective: Objective, start: int) -> Descent:
         penalties = Penalties(objective.blueprint, chains=settings.chain_penalty, networks=True)
-        return Descent(Posterior(objective, blueprint(self._study, settings, start)[1], penalties))
+        prior = blueprint(self._study, settings, start)[1]
+        return Descent(Posterior(objective, prior, penalties, self._study.moduli))
 
 
 def _reached(descent: Descent) -> Reached:

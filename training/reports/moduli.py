@@ -11,7 +11,6 @@ from umat.plots import panels, shade, styled
 
 from ..data.moduli import Moduli
 from ..data.study import Study
-from ..fitting.small_strain import predicted
 from .curves import MOST_LABELS, MOST_PANELS
 
 MOST_MARKERS = 400
@@ -22,7 +21,7 @@ def add_moduli_section(page: Page, study: Study, material: Material) -> None:
     caption = "Markers are the data, as Young's moduli, and lines the model."
     page.figure(moduli_figure(study, material), caption)
     rows = [
-        (s.name, s.composition, f"{s.error(predicted(material, s)):.2%}", "; ".join(s.reading))
+        (s.name, s.composition, f"{s.error(s.predicted(material)):.2%}", "; ".join(s.reading))
         for s in study.moduli
     ]
     page.table(("moduli", "composition", "RMS relative error", "read as"), rows)
@@ -43,16 +42,18 @@ def moduli_figure(study: Study, material: Material | None = None) -> Figure:
         for series in (each.thinned(MOST_MARKERS) for each in group):
             T, relaxes = series.Z.get("T", 0 * series.time), series.kind == "relaxation"
             x = series.time if relaxes else 1 / (2 * np.pi * series.time)
-            model = predicted(material, series) if material else np.nan * x
+            model = series.predicted(material) if material else np.nan * x
             # A sweep of temperature has a few frequencies, and a sweep of time a few temperatures.
             swept = len(np.unique(T.round())) > len(np.unique(np.log10(x).round(1)))
-            x, by = (T, np.log10(x).round(1)) if swept else (x, T.round())
+            given, (x, by) = x, (T, np.log10(x).round(1)) if swept else (x, T.round())
             for n, value in enumerate(levels := np.unique(by)):
                 rows = np.flatnonzero(by == value)[np.argsort(x[by == value])]
                 place = n / len(levels) if swept else (value - coldest) / (warmest - coldest or 1)
                 unit = "s" if relaxes else "Hz"
                 label = (
-                    f"{10**value:.2g} {unit}" if swept else f"{value:g} °C" * (coldest < warmest)
+                    f"{np.median(given[rows]):.3g} {unit}"
+                    if swept
+                    else f"{value:g} °C" * (coldest < warmest)
                 )
                 colour = shade(round(100 * np.clip(place, 0, 1)), 101)
                 panel.plot(x[rows], series.values[rows], "o", ms=3, mfc="none", mew=0.7, c=colour)
