@@ -21,7 +21,6 @@ from ..data.study import Study
 from .evidence import Gaussian
 from .laplace import Laplace
 from .posterior import EVIDENCE, FLOOR
-from .prediction import simulate
 from .scales import felt_rates
 from .scatter import centred_strain
 from .weights import Kind
@@ -56,13 +55,14 @@ class NextTest:
 
 def next_tests(material: Material, study: Study, laplace: Laplace) -> list[NextTest]:
     """The best test in each mode, the best of all first."""
-    predicted = simulate(material, _candidates(material, study))
-    curves = [replace(p.curve, stress=p.stress) for p in predicted if np.isfinite(p.stress).all()]
-    posterior = laplace.posterior
+    posterior, weights = laplace.posterior, laplace.linear.at.model.weights
+    candidates = _candidates(material, study)
+    stresses = posterior.objective.along(candidates)(weights).stress.reshape(-1, ROWS)
+    curves = [replace(c, stress=x) for c, x in zip(candidates, stresses) if np.isfinite(x).all()]
     objective = posterior.objective.along(curves)
-    at = objective(laplace.linear.at.model.weights)
+    at = objective(weights)
     # Each column is the change in stress that one independent, standard normal doubt makes.
-    root = Gaussian(laplace.linear, laplace.widths.of(posterior.kinds)).root[: len(at.weights)]
+    root = Gaussian(laplace.linear, laplace.widths.of(posterior.kinds)).root[: len(weights)]
     by_weights = np.nan_to_num(objective.jacobian(at)) @ posterior.basis @ root
     by_mode = mode_doubt(objective.grid.C[objective.grid.rows], laplace.modes) * objective.measured
     others = [objective(other.at.model.weights).residuals for other in laplace.others]

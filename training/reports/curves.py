@@ -98,6 +98,7 @@ def _scale_time(panel: Axes, curves: list[Curve]) -> None:
     durations = [curve.time[-1] for curve in curves]
     if max(durations) > 20 * min(durations):
         panel.set_xscale("log")
+        panel.minorticks_off()  # They are slow to draw.
         panel.set_xlim(min(durations) / 50, 1.3 * max(durations))
 
 
