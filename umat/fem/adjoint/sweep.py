@@ -29,7 +29,7 @@ from .slopes import Slopes
 from .tape import Frame, Tape
 
 # Of the weight of x, after the solve. A tool's force is a small difference times a stiff penalty.
-REDUCTION, WITH_CONTACT = 1e-6, 1e-9
+REDUCTION, WITH_CONTACT = 1e-5, 1e-8
 RECENT = 4  # solutions from which the next is guessed
 UNSOLVED = 100  # times that reduction: a solve that is left so far from it has failed
 
