@@ -14,7 +14,7 @@ def main() -> None:
     contestants = {
         "dolfinx-umat": ("cube_umat.py",),
         "dolfinx-umat, graded agilus-vero": ("cube_umat.py", "--neural"),
-        "plain DOLFINx script": ("cube_plain.py",),
+        "tuned DOLFINx script": ("cube_plain.py",),
     }
     if arguments.cell == "tetrahedron":
         contestants["FElupe"] = ("cube_felupe.py",)

@@ -1,7 +1,8 @@
-"""The cube as a plain DOLFINx script: the law in UFL, ufl.derivative, and Newton with MUMPS.
+"""The cube as a tuned DOLFINx script: the law in UFL, ufl.derivative, and Newton with MUMPS.
 
-It has the same elements, quadrature, order in time and tolerance as this package's run. Its mesh
-is that run's too, so that the forces can be compared.
+It has the same elements, quadrature and order in time as this package's run. Its mesh is that run's
+too, so that the forces can be compared. It keeps its factors over many steps, and solves no more
+exactly than the forces need.
 """
 
 from typing import Any
@@ -66,10 +67,13 @@ def main() -> None:
         petsc_options_prefix="plain_",
         petsc_options={
             "snes_linesearch_type": "none",
-            "snes_rtol": cube.RTOL,
+            "snes_rtol": 1e-3,
+            "snes_lag_preconditioner": 30,
+            "snes_lag_preconditioner_persists": True,
             "snes_error_if_not_converged": True,
-            "ksp_type": "preonly",
-            "pc_type": "lu",
+            "ksp_type": "gmres",
+            "ksp_rtol": 1e-2,
+            "pc_type": "cholesky",
             "pc_factor_mat_solver_type": "mumps",
         },
     )
@@ -86,8 +90,6 @@ def main() -> None:
         problem.solve()
         iterations += problem.solver.getIterationNumber()
         forces.append(mesh.comm.allreduce(fem.assemble_scalar(force), MPI.SUM))
-        # A little above this package's goal, which follows the norm of the nodal forces.
-        problem.solver.setTolerances(atol=cube.RTOL * abs(forces[-1]) / arguments.cells)
         for tensor, values in zip(history, [update.eval(mesh, cells) for update in updates]):
             tensor.x.array.reshape(-1, 3, 3)[tensor.function_space.dofmap.list[cells]] = values
     cube.publish(forces=forces, newton_iterations=iterations)

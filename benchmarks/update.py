@@ -109,7 +109,8 @@ def main() -> None:
         print(
             f"  {name}: {ours[name]:.2f} by tables, {weights[name]:.1f} by weights, "
             f"{jax[name]:.1f} in JAX. The tables take {ours[name] / ours['closed form']:.2f} times "
-            f"the closed form's time, and are {jax[name] / ours[name]:.0f} times faster than JAX"
+            f"the closed form's time, and the weights are {jax[name] / weights[name]:.1f} times "
+            "faster than JAX"
         )
 
 

@@ -7,9 +7,11 @@
 #SBATCH --cpus-per-task=1
 #SBATCH --mem-per-cpu=1G
 #SBATCH --time=04:00:00
-#SBATCH --signal=TERM@600
+#SBATCH --signal=USR1@600
 
 # Load your site's DOLFINx 0.11, and the environment in which dolfinx-umat is installed, here.
 
 export OMP_NUM_THREADS=1
-srun umat run "$1" -o "$2" --resume
+# `srun --mpi=list` shows what your site has. Open MPI needs pmix, and MPICH often pmi2. With the
+# wrong one, each task may start as a run of its own.
+srun --mpi=pmix umat run "$1" -o "$2" --resume

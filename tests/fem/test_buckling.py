@@ -112,7 +112,7 @@ def test_coinciding_modes_give_one_branch_after_a_resume_on_two_ranks(tmp_path, 
 
     def report_and_stop(simulation):
         if simulation.time:
-            signal.raise_signal(signal.SIGTERM)
+            signal.raise_signal(signal.SIGUSR1)
         return report(simulation)
 
     monkeypatch.setattr(Simulation, "report", report_and_stop)

@@ -67,6 +67,7 @@ class LoadCase:
         self.points, self.volumes = rule.x.reshape(-1, 3)[rows], rule.volumes.ravel()[rows]
         self.start = first.model.points.merged([g.Z.get(name, np.nan) for g in old])[rows]
         self._shares = self.volumes / comm.allreduce(self.volumes.sum())
+        self._settings["extrapolate"] = True  # a difference quotient may just leave the range
         for n, (group, free) in enumerate(zip(groups, self._designed)):
             update = self._update(group.material, group.extremes) if free else group.update
             self._regions[n] = replace(self._regions[n], material=update)

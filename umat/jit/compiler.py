@@ -57,7 +57,9 @@ def _engine(source: str) -> Any:
 
 def _machine_code(source: str) -> bytes:
     """The file is named by all that it depends on, and appears whole, so ranks need no lock."""
-    identity = repr((source, _processor(), llvmlite.__version__)).encode()
+    identity = repr(
+        (source, llvm.get_process_triple(), _processor(), llvmlite.__version__)
+    ).encode()
     path = cache_directory() / f"{hashlib.sha256(identity).hexdigest()}.kernel"
     with suppress(OSError):
         stored = path.read_bytes()

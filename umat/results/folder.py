@@ -53,17 +53,24 @@ class Folder:
     def locked(self, comm: MPI.Comm) -> Iterator[None]:
         """Make the folder, and keep other runs out of it. The lock dies with its process."""
 
-        def lock() -> None:
+        def locks(path: Path, flags: int) -> bool:
             with self._writing():
-                self.path.mkdir(parents=True, exist_ok=True)
-                descriptor = os.open(self.path, os.O_RDONLY)
+                descriptor = os.open(path, flags, 0o666)
             held.callback(os.close, descriptor)
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise InputError(f"{self.path}: another run is writing to it") from None
-            except OSError:  # some network file systems have no locks
-                pass
+            except OSError:
+                return False
+            return True
+
+        def lock() -> None:
+            with self._writing():
+                self.path.mkdir(parents=True, exist_ok=True)
+            # NFS locks only a file that is open for writing, and some file systems lock nothing.
+            if not locks(self.path, os.O_RDONLY):
+                locks(self.path / ".lock", os.O_RDWR | os.O_CREAT)
 
         with ExitStack() as held:
             on_root(comm, lock)

@@ -1,4 +1,7 @@
-"""SIGTERM and Ctrl-C, as requests to stop after the current step."""
+"""SIGTERM, SIGUSR1 and Ctrl-C, as requests to stop after the current step.
+
+Open MPI's launcher kills its ranks about a second after a SIGTERM, but merely passes SIGUSR1 on.
+"""
 
 import signal
 import threading
@@ -37,7 +40,7 @@ def stop_request() -> Iterator[StopRequest]:
     current = signal.getsignal(signal.SIGTERM)
     request = current if isinstance(current, StopRequest) else StopRequest()
     in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1) if in_main_thread else ()
     previous = {number: signal.signal(number, request) for number in numbers}
     try:
         yield request

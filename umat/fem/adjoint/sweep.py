@@ -60,9 +60,11 @@ class Sweep:
 
     def gradient(self, tape: Tape, seeds: Mapping[int, Seed]) -> Array:
         """By the descriptor at each point. `seeds` go by the number of their step."""
-        frames = pairwise(tape.backwards())
+        frames, last = pairwise(tape.backwards()), max(seeds, default=0)
         for number, (after, before) in zip(reversed(range(len(tape.instants))), frames):
-            if number <= max(seeds, default=0):
+            # Without any load at time 0, the part is at rest whatever it is made of.
+            moved = after.instant.time or self._model.unknowns.norm(after.x)
+            if number <= last and moved:
                 self._step(before, after, seeds.get(number, Seed()))
         points, per_cell = self._model.points, self._model.points.rule.shape[1]
         relaxed = points.merged([each.relaxed_modulus for each in self._slopes])
