@@ -11,13 +11,15 @@ from umat.arrays import Array
 from .evidence import Gaussian, Widths
 from .overstress import Overstress
 from .posterior import Point, Posterior
-from .weights import SPECIMENS
+from .weights import SPECIMENS, Kind
 
 LONGEST_STEP = 1.0  # in any weight, in units of its spread
 PATIENCE = 5
 GAIN = 0.002  # the fraction of the loss that is worth PATIENCE more iterations
 TRIES = 8  # ever shorter steps, before an iteration gives up
 NIL = 1e-5  # a width that allows nothing
+# What is only assumed starts out small, lest an early misfit of its making be learnt as scatter.
+FIRST_ASSUMED = -2.0
 UPDATES = 2  # of the widths, in an iteration
 
 
@@ -26,7 +28,7 @@ class Descent:
 
     def __init__(self, posterior: Posterior) -> None:
         self.posterior, self.widths = posterior, Widths.usual()
-        self.at = posterior(np.zeros(len(posterior.kinds)))
+        self.at = posterior(FIRST_ASSUMED * (posterior.kinds == Kind.ASSUMED))
         self._damping = float(posterior.evidence)
 
     @property

@@ -68,7 +68,9 @@ class Search:
         # Starts differ in their hidden layers, which a single closed-form material is without.
         for start in range(STARTS):
             descent = self._descent(self._settings, self._objective, start)
-            if trials and np.array_equal(descent.at.model.weights, trials[0].posterior.prior.start):
+            if trials and np.array_equal(
+                descent.posterior.prior.start, trials[0].posterior.prior.start
+            ):
                 break
             trials.append(descent)
             for _ in islice(descent.steps(learn=False), self._trial):
