@@ -3,6 +3,7 @@
 from umat.files import PathLike
 from umat.materials.material import FITTED
 from umat.materials.moduli import moduli_table
+from umat.page import Page
 from umat.plots import compositions, describe, overview
 
 from ..fitting.result import Fit
@@ -10,7 +11,6 @@ from .band import band_figure
 from .curves import curves_figure, errors_figure
 from .data import add_data_sections
 from .moduli import add_moduli_section
-from .page import Page
 
 MOST_MIXTURES = 12  # in the table of moduli
 

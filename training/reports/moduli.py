@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from umat.materials.material import Material
+from umat.page import Page
 from umat.plots import panels, shade, styled
 
 from ..data.moduli import Moduli
 from ..data.study import Study
 from .curves import MOST_LABELS, MOST_PANELS
-from .page import Page
 
 MOST_MARKERS = 400
 
