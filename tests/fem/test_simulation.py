@@ -92,10 +92,10 @@ def test_the_solvers_jacobian_is_the_derivative_of_its_residual(cell, preload, d
     simulation = bonded(VERIFICATION if preload else invented.neural(), cell, bulk_modulus=50.0)
     simulation.pressure("right", History([0, 1], [0, 0.1]))
     simulation.advance(preload)
-    equations, generator = simulation._loop.equations, np.random.default_rng(0)
+    equations, generator = simulation.loop.equations, np.random.default_rng(0)
     equations.begin(Instant(preload), dt)
     direction, nudge = generator.normal(size=(2, equations.unknowns.size))
-    x, h = simulation._loop.state.now.x + 1e-3 * preload * nudge, 1e-7 if preload else 1e-9
+    x, h = simulation.loop.state.now.x + 1e-3 * preload * nudge, 1e-7 if preload else 1e-9
     ahead, behind = (equations.evaluate(x + s * h * direction).residual for s in (1, -1))
     equations.linearise(x)
     found = equations.action(direction)

@@ -18,8 +18,7 @@ _TOOLS = {
 }
 
 
-def apply_loads(case: Section, simulation: fem.Simulation) -> str:
-    """Also gives the start of the column that best shows how the part responds."""
+def apply_loads(case: Section, simulation: fem.Simulation) -> None:
     held: dict[str, set[str]] = {}
     for section in case.sections("boundary"):
         section.allow("on", *_SUPPORTS, *_LOADS)
@@ -46,6 +45,10 @@ def apply_loads(case: Section, simulation: fem.Simulation) -> str:
         name = _label(section.allow("name", "at"))
         with section.blamed():
             simulation.probe(name, section.numbers("at", length=3))
+
+
+def response(simulation: fem.Simulation) -> str:
+    """The start of the column that best shows how the part responds."""
     model = simulation.model
     # Of a force that is given there is nothing to learn, so its probe is shown instead.
     moved: list[Any] = [*model.supports.all, *(load for load in model.loads if load.follows)]

@@ -18,7 +18,7 @@ from ..results.progress import say
 from ..results.record import record
 from ..results.stopping import stop_request
 from ..schema import Section, read_toml
-from .conditions import apply_loads
+from .conditions import apply_loads, response
 from .geometry import extent, read_part
 from .materials import read_regions
 from .solving import read_settings, report_times, unloaded
@@ -46,9 +46,9 @@ def run_case(
     on_root(comm, lambda: folder.resumes(resume, overwrite))
     with stop_request():
         simulation = _simulation(case, comm)
-        response = apply_loads(case, simulation)
+        apply_loads(case, simulation)
         if options["plot"] == "":
-            options["plot"] = response
+            options["plot"] = response(simulation)
         fixed = [key for key in case if key not in ("output", "design")]
         inputs = {f"`{key}` in the file": case.entries[key] for key in fixed}
         with _about(case, folder):

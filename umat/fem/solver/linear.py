@@ -41,12 +41,17 @@ class _Action:
     """The context of a matrix that is never assembled. It may outlive its equations."""
 
     def __init__(self, equations: Equilibrium) -> None:
-        self._equations = weakref.proxy(equations)
+        self._equations, self.transposed = weakref.proxy(equations), False
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.array_w[:] = self._equations.free_action(x.array_r)
 
-    def multTranspose(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+    @property
+    def multTranspose(self) -> Callable[..., None] | None:
+        """Only when asked for, or SNES would call it after each line search that fails."""
+        return self._transposed_product if self.transposed else None
+
+    def _transposed_product(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         free = self._equations.free
         y.array_w[:] = free(self._equations.transposed_action(free(x.array_r)))
 
@@ -70,12 +75,12 @@ class LinearSolver:
         self._ageing: Ageing | None = None
         self._right, self._solution = equations.unknowns.vector(), equations.unknowns.vector()
         sizes = self._right.getSizes()
-        context = _Action(equations)
+        self._action = context = _Action(equations)
         self._jacobian = PETSc.Mat().createPython((sizes, sizes), context, comm=equations.comm)
 
     def solve(self, right: Array, reduction: float, transposed: bool = False) -> Array:
         """The solution, to a `reduction` of the residual if a new preconditioner can reach that."""
-        self._right.array_w[:] = right
+        self._right.array_w[:], self._action.transposed = right, transposed
         for _ in range(2):
             self.prepare()
             self.aim(reduction)
@@ -87,6 +92,7 @@ class LinearSolver:
                 raise Stalled
             if self._ksp.getConvergedReason() > 0:
                 break
+        self._action.transposed = False
         return self._solution.array_r.copy()
 
     def prepare(self, any_will_do: bool = False) -> None:
