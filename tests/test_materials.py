@@ -33,6 +33,15 @@ class Gent(Energy, name="gent"):
         return 3 + self.Jm
 
 
+# Its name is that of a shipped law, which the tests of other files need.
+Energy._named["gent"] = umat.laws.Gent
+
+
+@pytest.fixture(autouse=True)
+def own_gent(monkeypatch):
+    monkeypatch.setitem(Energy._named, "gent", Gent)
+
+
 class Eyring(Flow, name="eyring"):
     K: float
     tau_0: float = 0.2

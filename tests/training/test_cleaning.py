@@ -7,11 +7,11 @@ from scipy.optimize import brentq
 from support import ROOT, VERIFICATION, error_over_range, shown
 
 import umat
+from umat.page import Page
 from umat.point import stretched
 from umat.training import Settings, fit, read_study, simulate
 from umat.training.data.synthetic import write_example
 from umat.training.reports.data import add_data_sections
-from umat.page import Page
 from umat.update.batch import Update
 
 SEEDS = range(8)

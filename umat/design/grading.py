@@ -70,11 +70,17 @@ class Grid:
         values = values.clip(variables.min(), variables.max())
         if not levels:
             # The mean over one voxel's width is linear between the voxels' centres.
-            return values, {"voxel": size, "origin": (self.origin - size / 2).tolist(), "average": size}
+            return values, {
+                "voxel": size,
+                "origin": (self.origin - size / 2).tolist(),
+                "average": size,
+            }
         finer = int(np.clip(np.cbrt(MAX_VOXELS / values.size), 1, FINER))
         zoom = [(finer * (n - 1) + 1) / n for n in self.shape]
         values, size = ndimage.zoom(values, zoom, order=1, mode="nearest"), size / finer
-        rounded = np.array(levels)[np.searchsorted(np.convolve(levels, [0.5, 0.5], "valid"), values)]
+        rounded = np.array(levels)[
+            np.searchsorted(np.convolve(levels, [0.5, 0.5], "valid"), values)
+        ]
         return rounded, {"voxel": size, "origin": (self.origin - size / 2).tolist()}
 
     def _spread(self, variables: Array) -> Array:

@@ -79,7 +79,9 @@ def read_brief(case: Section) -> Brief:
 
 def _goals(table: Section, cases: list[Path], width: float) -> list[Goal]:
     """A table with both an upper and a lower limit gives two."""
-    table.allow("case", "weight", *_KEYS, *dict.fromkeys(k for keys in _KEYS.values() for k in keys))
+    table.allow(
+        "case", "weight", *_KEYS, *dict.fromkeys(k for keys in _KEYS.values() for k in keys)
+    )
     kinds = [kind for kind in _KEYS if kind in table]
     if len(kinds) != 1:
         raise table.error("give one of `match`, `maximise`, `minimise`, `limit` and `budget`")

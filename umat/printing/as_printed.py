@@ -12,8 +12,9 @@ from .resins import Palette
 
 # Voxels in the cube that is averaged. With fewer the mean is noisy, and more only blur it.
 _FEWEST_AVERAGED, _MOST_AVERAGED = 100, 1300
-# A cube of this share of a cell's height, around a quadrature point, stays within the cell.
-_OF_A_CELL = 0.22
+# Of a cell's height. Around a quadrature point, such a cube reaches only a little beyond the cell.
+# A smaller one leaves more noise than a coarse mesh has points to average out.
+_OF_A_CELL = 0.35
 # How far a mean may leave the valid range, as a share of the span of the resins. To cut the noise
 # off at the range itself would bias a mixture that lies there.
 _MARGIN = 0.05
