@@ -38,7 +38,7 @@ format = 1
 stress_unit = "kPa"
 descriptors = { P = [60, 100] }
 equilibrium = { energy = "stiffening-for-a-design", mu = { P = [60, 100], values = [900, 200] } }
-softening = { law = "ogden-roxburgh", r = 1.7, m = { P = [60, 100], values = [50, 99] }, beta = 0.1 }
+softening = { law = "ogden-roxburgh", r = 1.7, m = { P = [60, 100], values = [50, 99] } }
 """
 
 

@@ -84,7 +84,7 @@ def test_the_tangent_is_exact_and_the_tool_balances_the_support(tool):
     # Within a step, where some points stick and others slide.
     start = pressed.snapshot()
     pressed.advance(1.01)
-    x, equations = pressed.loop.state.now.x, pressed._loop.equations
+    x, equations = pressed.loop.state.now.x, pressed.loop.equations
     pressed.restore(start)
     equations.begin(Instant(1.01), 0.01)
     for _ in range(2):  # the second has the first's forecast

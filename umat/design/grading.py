@@ -25,7 +25,7 @@ MAX_VOXELS = 30_000_000
 
 
 class Grid:
-    """It covers the box from `low` to `high`. Only nodes beside one of the `points` are variables."""
+    """It covers the box from `low` to `high`. Only nodes beside the `points` are variables."""
 
     def __init__(
         self, comm: MPI.Comm, low: Array, high: Array, smoothing: float, points: Array

@@ -108,7 +108,8 @@ def _overview(findings: Findings) -> Figure:
     across = 2 if len(goals) < 5 else 3
     height = max(4.6, 2.6 * -(-len(goals) // across))
     figure = Figure(figsize=(13, height), layout="constrained")
-    part, curves = map(figure.add_subfigure, figure.add_gridspec(1, 2, width_ratios=[1, 1.7]))
+    halves = figure.add_gridspec(1, 2, width_ratios=[1, 1.7])
+    part, curves = (figure.add_subfigure(halves[n]) for n in range(2))
     seen, label = surface[..., :3] @ VIEW, f"composition {problem.brief.descriptor}"
     view(part.subplots(), seen, frame_of(seen.reshape(-1, 3)), RESINS, surface[..., 6], label)
     for axes, goal in zip(_panels(curves, len(goals), across) if goals else (), goals):
