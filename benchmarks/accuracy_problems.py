@@ -51,7 +51,7 @@ def sphere_pressure(times: np.ndarray, bore: np.ndarray) -> np.ndarray:
     points, weights = np.polynomial.legendre.leggauss(8)
     pressure = np.zeros(len(times))
     for R, weight in zip(1.5 + points / 2, weights / 2):
-        r, P = np.cbrt(R**3 + bore**3 - 1), float(_graded(R))
+        r, P = np.cbrt(R**3 + bore**3 - 1), float(_graded(np.array(R)))
         radial = (R / r) ** 2
         hoop_less_radial = -radial * nominal_stress(INVENTED, times, radial, {"P": P})
         pressure += weight * 2 * hoop_less_radial / r * radial

@@ -46,7 +46,7 @@ def band(
     share = (place - before).reshape(-1, *[1] * (own.ndim - 1))
     offsets, stress = np.array(others) - own, measure(path.F, path.stress)
     offsets = offsets[:, before] * (1 - share) + offsets[:, after] * share
-    squares = np.linalg.eigvalsh(path.F.mT @ path.F)
+    squares = np.linalg.eigvalsh(path.F.mT @ path.F).astype(float)
     return uncertainty_of(material).band(stress, stress + offsets, squares)
 
 

@@ -17,7 +17,7 @@ class History:
                 f"a history needs one value for each time: found {self.time.size} times "
                 f"and {self.values.size} values"
             )
-        if not np.isfinite([self.time, self.values]).all():
+        if not np.isfinite(np.r_[self.time, self.values]).all():
             raise InputError("a history holds a value that is not a finite number")
         if (stalls := np.flatnonzero(np.diff(self.time) <= 0)).size:
             before, after = self.time[stalls[0] : stalls[0] + 2]

@@ -18,3 +18,11 @@ def factor(units: Mapping[str, float], source: str, target: str) -> float:
         if unit not in units:
             raise InputError(unknown("unit", unit, units))
     return units[source] / units[target]
+
+
+def mass_scales(stress_unit: str, length_unit: str | None) -> tuple[float, float]:
+    """What a kg/m³ and a kg are in a run with these units, and with time in seconds."""
+    if length_unit is None and stress_unit != "MPa":
+        raise InputError(f"with stresses in {stress_unit}, a mass needs the mesh's `length_unit`")
+    pascals, metres = factor(STRESS, stress_unit, "Pa"), factor(LENGTH, length_unit or "mm", "m")
+    return metres**2 / pascals, 1 / (pascals * metres)

@@ -166,11 +166,11 @@ def test_a_failed_step_is_cut_back():
     simulation = rollers(
         umat.Material(NeoHookean(c=0.5)), stepping=Stepping(np.inf), buckling=False
     )
-    simulation.force("top", z=History([0, 1], [0, -10]))
+    simulation.force("top", z=History([0, 1], [0, -3]))  # more has several equilibria
     simulation.probe("corner", (1, 1, 1))
     stretch = 1 + simulation.run([1])["corner.uz"][0]
     assert simulation.statistics.rejected_steps
-    assert stretch - stretch**-2 == pytest.approx(-10)
+    assert stretch - stretch**-2 == pytest.approx(-3)
 
 
 @pytest.mark.filterwarnings("ignore::umat.RangeWarning")

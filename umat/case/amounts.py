@@ -16,6 +16,8 @@ type Units = Mapping[str, float]
 STRESSES: Units = {**STRESS, "bar": 0.1, "mbar": 1e-4}
 FORCES: Units = {"N": 1.0, "mN": 1e-3, "kN": 1e3, "kgf": 9.80665, "lbf": 4.4482216152605}
 ANGLES: Units = {"rad": 1.0, "deg": np.pi / 180, "\N{DEGREE SIGN}": np.pi / 180}
+VOLUMES: Units = {"mm3": 1.0, "mm³": 1.0, "cm3": 1e3, "cm³": 1e3, "cc": 1e3}
+VOLUMES = {**VOLUMES, **dict.fromkeys(("ul", "uL", "µl", "µL"), 1.0), "ml": 1e3, "mL": 1e3}
 WEIGHTS: Units = {"N/mm3": 1.0, "N/m3": 1e-9}
 
 MAX_POINTS = 1_000_000

@@ -6,11 +6,11 @@ from typing import Any
 from .. import fem
 from ..schema import Section
 from ..units import LENGTH
-from .amounts import ANGLES, FORCES, STRESSES, WEIGHTS, read_amount, read_vector
+from .amounts import ANGLES, FORCES, STRESSES, VOLUMES, WEIGHTS, read_amount, read_vector
 from .geometry import read_name
 
 _SUPPORTS = ("displacement", "rotation", "symmetry")
-_LOADS = ("pressure", "traction", "force")
+_LOADS = ("pressure", "volume", "traction", "force")
 _TOOLS = {
     "plane": ("point", "normal"),
     "sphere": ("centre", "radius"),
@@ -80,6 +80,10 @@ def _support(section: Section, on: str, simulation: fem.Simulation, held: set[st
 def _load(section: Section, on: str, simulation: fem.Simulation) -> None:
     if "pressure" in section:
         simulation.pressure(on, read_amount(section, "pressure", STRESSES))
+    if "volume" in section:
+        if "pressure" in section:
+            raise section.error("give a pressure or a volume, since each follows from the other")
+        simulation.cavity(on, read_amount(section, "volume", VOLUMES))
     if "traction" in section:
         simulation.traction(on, **read_vector(section.section("traction"), STRESSES))
     if "force" in section:
@@ -87,7 +91,7 @@ def _load(section: Section, on: str, simulation: fem.Simulation) -> None:
 
 
 def _contact(section: Section, simulation: fem.Simulation) -> None:
-    section.allow("name", "on", "friction", "displacement", *_TOOLS)
+    section.allow("name", "on", "friction", "displacement", "force", "mass", "velocity", *_TOOLS)
     kinds = [kind for kind in _TOOLS if kind in section]
     if len(kinds) != 1:
         raise section.error(f"give one of {', '.join(_TOOLS)}")
@@ -101,6 +105,13 @@ def _contact(section: Section, simulation: fem.Simulation) -> None:
         tool = fem.Cylinder(point, _axis(shape, "axis"), radius)
     moved = "displacement" in section
     motion = read_vector(section.section("displacement"), LENGTH) if moved else {}
+    if "force" in section:
+        motion["force"] = read_vector(section.section("force"), FORCES)
+    if "mass" in section:
+        motion["mass"] = section.number("mass", positive=True)
+    if "velocity" in section:
+        speeds = section.section("velocity").allow("x", "y", "z")
+        motion["velocity"] = {axis: speeds.number(axis) for axis in speeds}
     name, on = _label(section), section.entries.get("on")
     on = [*map(str, on)] if isinstance(on, list) else read_name(section, "on")
     simulation.contact(name, on, tool, section.number("friction", 0.0), **motion)

@@ -26,7 +26,7 @@ def read_regions(case: Section, part: Part) -> list[Region]:
     owner = np.full(part.mesh.topology.index_map(3).size_local, -1)
     sections, regions = case.sections("region"), []
     for number, section in enumerate(sections):
-        section.allow("name", "material", "composition", "bulk_modulus")
+        section.allow("name", "material", "composition", "bulk_modulus", "density")
         with section.blamed("name"):
             cells = part.cells(read_name(section, "name"))
         if (other := comm.allreduce(owner[cells].max(initial=-1), MPI.MAX)) >= 0:
@@ -56,8 +56,11 @@ def _region(case: Section, own: Section, part: Part, cells: Indices) -> Region:
     composition = {name: _grading(table, name, part, cells) for name, table in tables.items()}
     with given.blamed():
         composition = material.named(composition)
-    stiffness = (own if "bulk_modulus" in own else case).number("bulk_modulus", None, positive=True)
-    return Region(material, composition, cells, stiffness)
+    stiffness, density = (
+        (own if key in own else case).number(key, None, positive=True)
+        for key in ("bulk_modulus", "density")
+    )
+    return Region(material, composition, cells, stiffness, density)
 
 
 def is_material_file(name: str) -> bool:

@@ -27,6 +27,7 @@ FORMAT = 1
 _KEYS = (
     *("format", "mesh", "material", "composition", "bulk_modulus", "extrapolate", "region"),
     *("boundary", "contact", "pin", "gravity", "probe", "time", "solver", "output", "design"),
+    *("density", "self_contact"),
 )
 
 

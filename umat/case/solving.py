@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import RangeWarning
 from ..fem import Region, Simulation, Stepping
 from ..fem.backend.option_names import harmless
+from ..fem.contact.law import checked_friction
 from ..parts import Part
 from ..results.record import MAX_REPORTS
 from ..schema import Section
@@ -28,12 +29,21 @@ def read_settings(case: Section) -> dict[str, Any]:
         )
     return {
         "extrapolate": case.flag("extrapolate", False),
+        **_self_contact(case),
         "stepping": stepping,
         "solver": solver.choice("method", ("auto", "direct", "iterative"), "auto"),
         "stabilise": solver.flag("stabilise", None),
         "buckling": solver.flag("buckling", True),
         "petsc_options": _petsc_options(solver.section("petsc", optional=True)),
     }
+
+
+def _self_contact(case: Section) -> dict[str, Any]:
+    if not isinstance(case.entries.get("self_contact"), dict):
+        return {"self_contact": case.flag("self_contact", True)}
+    table = case.section("self_contact").allow("friction")
+    with table.blamed("friction"):
+        return {"self_friction": checked_friction(table.number("friction", 0.0))}
 
 
 def unloaded(

@@ -133,6 +133,13 @@ class LoadCase:
         for name in brief.kept:
             with brief.section.blamed("keep"):
                 self.part.cells(name)
+        if simulation.model.densities:
+            raise self.case.error("the gradient does not cover inertia", "density")
+        if any(len(load.own) for load in simulation.model.loads):
+            raise self.case.error(
+                "the gradient covers neither a `volume`, nor a tool with a `force` or a `mass`. "
+                "Give the pressure, or the tool's displacement"
+            )
         with self.case.blamed():
             columns = [*simulation.report()][1:]
         for goal in self.goals:
@@ -166,6 +173,11 @@ class LoadCase:
             raise NotCovered(
                 f"{event}. The gradient does not cover a loss of stability. Start from a grading "
                 "that is stable, or hold the part by a symmetry plane"
+            )
+        if (walls := simulation.loop.equations.walls) and (place := walls.place()):
+            raise NotCovered(
+                f"walls press together {place} at time {simulation.time:g}. The gradient does not "
+                "cover self-contact. Start from a stiffer grading, or load the part less"
             )
         tools = [load for load in simulation.model.loads if not load.smooth]
         if tools and simulation.time and all(tool.slack for tool in tools):

@@ -22,5 +22,7 @@ class Model:
     stabilise: bool | None
     buckling: bool
     supports: Supports
+    wall_friction: float | None  # None if walls pass through each other
+    densities: list[float]  # of the regions, in the units of the run; none without inertia
     loads: list[Load] = field(default_factory=list)
     probes: list[Probe] = field(default_factory=list)

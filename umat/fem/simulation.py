@@ -12,24 +12,28 @@ from ..arrays import Array, Indices
 from ..errors import InputError, RangeWarning, StabilityWarning, unknown
 from ..history import Amount, History, as_history
 from ..parts.part import Part, Selection
+from ..units import mass_scales
 from .backend.forms import lies_within, nodal_shares, surface
 from .backend.threads import thread_limit
-from .contact.law import ContactLaw
+from .contact.driven import DrivenContact, free_axes
+from .contact.law import ContactLaw, checked_friction
 from .contact.rigid import Contact
 from .contact.shapes import Tool
 from .contact.surface import ContactSurface
+from .contact.walls import Walls
+from .element.mass import Mass
 from .element.taylor_hood import TaylorHood
 from .element.unknowns import Unknowns
 from .loads import supports
 from .loads.base import Load
 from .loads.dead import DeadLoad
 from .loads.drift import check_held
-from .loads.pressure import Pressure
+from .loads.pressure import Cavity, Pressure
 from .model import Model
 from .probes import Probe
 from .quadrature.fields import Fields
 from .quadrature.material import MaterialPoints
-from .quadrature.regions import Materials, as_regions
+from .quadrature.regions import Materials, Region, as_regions
 from .quadrature.rule import Quadrature
 from .solver.equilibrium import Equilibrium
 from .solver.instability import Instability
@@ -41,12 +45,13 @@ from .solver.step_size import SAME_TIME, Stepping
 from .solver.time_loop import TimeLoop
 
 MOST_TOLD = 4  # sentences on losses of stability, of which a lattice has many
+LIGHTEST, HEAVIEST = 1e-3, 1e15  # kg/m³: room for scaled masses, but not for t/mm³
 
 type Component = Amount | None
 
 
 class Simulation:
-    """A quasi-static, incompressible part: describe its loads, then `run` or `advance` it.
+    """An incompressible part: describe its loads, then `run` or `advance` it.
 
     All methods are collective, and raise on all ranks together. After a failure, the simulation
     is at its last converged step. `u` and `p` are the displacement and the pressure.
@@ -68,6 +73,10 @@ class Simulation:
         degree: The quadrature degree.
         stabilise: Replace the element's penalty on the volume by a stiff one, or by none.
         buckling: Check each state's stability, and follow a stable branch where that is lost.
+        density: In kg/m³, for regions without their own. Without one, the part is quasi-static.
+        length_unit: The mesh's, which a density or a mass needs unless stresses are in MPa.
+        self_contact: Keep the part's walls and bodies from passing through each other.
+        self_friction: Coulomb's coefficient between those.
     """
 
     def __init__(
@@ -85,6 +94,10 @@ class Simulation:
         degree: int | None = None,
         stabilise: bool | None = None,
         buckling: bool = True,
+        density: float | None = None,
+        length_unit: str | None = None,
+        self_contact: bool = True,
+        self_friction: float = 0.0,
     ) -> None:
         if solver not in ("auto", *SOLVERS):
             raise InputError(unknown("solver", solver, ["auto", *SOLVERS]))
@@ -97,15 +110,18 @@ class Simulation:
             points = MaterialPoints(part, rule, regions, stress_unit, extrapolate)
             element = TaylorHood(points, bulk_modulus, stabilise)
             unknowns = Unknowns(element)
-        held = supports.Supports(element.V)
+        self._units, stepping = (stress_unit, length_unit), stepping or Stepping()
+        held, densities = supports.Supports(element.V), _densities(regions, density, self._units)
+        rubbing = float(checked_friction(self_friction)) if self_contact else None
         self.model = Model(
-            part, points, element, unknowns, stepping or Stepping(), stabilise, buckling, held
+            part, points, element, unknowns, stepping, stabilise, buckling, held, rubbing, densities
         )
         self.u: dolfinx.fem.Function = unknowns.u
         self.p: dolfinx.fem.Function = unknowns.p
         self.volume = rule.integral(np.ones(points.size))  # undeformed
         size = self._comm.allreduce(unknowns.size)
-        self._solvers, self._petsc_options = choose_solvers(solver, size), petsc_options or {}
+        self._solvers = choose_solvers(solver, size, bool(densities))
+        self._petsc_options = petsc_options or {}
         self.statistics = Statistics(size, self._solvers[0])
         self._fields, self._started = Fields(points), False
 
@@ -156,11 +172,17 @@ class Simulation:
             )
         )
 
-    def pressure(self, on: Selection, amount: Amount) -> None:
-        """Push on a boundary, along its normal as it deforms."""
-        label = f"{on}.pressure" if isinstance(on, str) else "pressure"
+    def pressure(self, on: Selection, amount: Amount, *, name: str = "") -> None:
+        """Push on a boundary, along its normal as it deforms. It reports the volume swept."""
         facets = self._outside(on, "a pressure there has no side to push from. Give a traction")
-        self._add(Pressure(self.u, facets, as_history(amount), label))
+        self._add(Pressure(self.u, facets, as_history(amount), _name(on, name)))
+
+    def cavity(self, on: Selection, volume: Amount, *, name: str = "") -> None:
+        """Pump a volume into the cavity that a boundary lines. It reports the pressure."""
+        facets = self._outside(on, "there is no cavity to pump into")
+        points, pumped = self.model.points, as_history(volume)
+        softness = points.rule.integral(1 / points.modulus) / self.volume
+        self._add(Cavity(self.u, facets, pumped, _name(on, name), 1 / softness))
 
     def traction(
         self, on: Selection, x: Component = None, y: Component = None, z: Component = None
@@ -196,10 +218,16 @@ class Simulation:
         x: Component = None,
         y: Component = None,
         z: Component = None,
+        *,
+        force: Mapping[str, Amount] | None = None,
+        mass: float | None = None,
+        velocity: Mapping[str, float] | None = None,
     ) -> None:
         """Keep one boundary, or a list of them, out of a rigid tool that moves by x, y and z.
 
         `friction` is Coulomb's coefficient. The tool's load on the body is reported under `name`.
+        Along the axes of `force` and `velocity`, such as `{"z": -2}`, the tool moves freely and
+        reports its travel. A starting `velocity` needs a `mass`, which is in kg.
         """
         if not isinstance(tool, Tool):
             raise InputError(f"a tool is a Plane, a Sphere or a Cylinder, not {tool!r:.60}")
@@ -210,8 +238,13 @@ class Simulation:
             raise InputError(f"the tool '{name}' needs a boundary to touch")
         facets = [self._outside(each, "a tool can touch only the outside") for each in boundaries]
         touching = ContactSurface(self.u, self.model.points, np.concatenate(facets))
-        motion = _components(x or 0.0, y, z)
-        self._add(Contact(name, touching, ContactLaw(tool, touching, friction), motion))
+        law = ContactLaw(tool, touching, friction)
+        if force is None and mass is None and velocity is None:
+            return self._add(Contact(name, touching, law, _components(x or 0.0, y, z)))
+        motion = {n: as_history(amount) for n, amount in enumerate((x, y, z)) if amount is not None}
+        forces, speeds = free_axes(name, motion, force or {}, mass, velocity or {})
+        mass = mass * mass_scales(*self._units)[1] if mass else 0.0
+        self._add(DrivenContact(name, touching, law, motion, forces, mass, speeds))
 
     def probe(self, name: str, at: Sequence[float]) -> None:
         """Report the displacement of the material point that starts at `at`."""
@@ -253,11 +286,17 @@ class Simulation:
         for probe in self.model.probes:
             row |= probe.report()
         stored, dissipated = equations.energy(state.now)
-        return row | {
-            "external_work": float(state.ledger.external_work),
+        # The ledger has the work of all forces on the surface, so what friction took is put back.
+        heat = equations.walls.heat if equations.walls else 0.0
+        row |= {
+            "external_work": float(state.ledger.external_work) + heat,
             "stored_energy": stored,
-            "dissipated_energy": dissipated + state.ledger.released,
+            "dissipated_energy": dissipated + state.ledger.released + state.ledger.damped + heat,
         }
+        if equations.inertia and self.model.densities:
+            row["kinetic_energy"] = equations.inertia.energy(equations.inertia.now.velocity)
+            row["numerical_damping"] = state.ledger.damped
+        return row
 
     def fields(self) -> dict[str, dolfinx.fem.Function]:
         """Displacement, pressure, Cauchy stress, von_mises, dissipation and each descriptor."""
@@ -281,15 +320,18 @@ class Simulation:
     @cached_property
     def loop(self) -> TimeLoop:
         """The solver behind the run. From its first use on, no load can be added."""
-        check_held(self.model.element, self.model.supports, self.model.loads)
+        model = self.model
+        mass = Mass.of(model.element, model.densities) if model.densities else None
+        friction = model.wall_friction
+        walls = None if friction is None else Walls(self.u, model.points, friction)
+        if not mass:
+            check_held(model.element, model.supports, model.loads, walls)
         equations = Equilibrium(
-            self.model.element, self.model.unknowns, self.model.supports, self.model.loads
+            model.element, model.unknowns, model.supports, model.loads, walls, mass
         )
         equations.check_unconfined()
         newton = Newton(equations, self._solvers, self._petsc_options, self.statistics)
-        loop = TimeLoop(
-            equations, newton, self.model.stepping, self.statistics, self.model.buckling
-        )
+        loop = TimeLoop(equations, newton, model.stepping, self.statistics, model.buckling)
         self._started = True
         return loop
 
@@ -320,6 +362,7 @@ class Simulation:
 
     def _add(self, load: Load) -> None:
         self._check_not_started()
+        load.sudden |= bool(self.model.densities)
         self.model.loads.append(load)
 
     def _check_not_started(self) -> None:
@@ -331,6 +374,22 @@ def _name(on: Selection | None, name: str) -> str:
     if not isinstance(name, str):
         raise InputError(f"a name is text, not {name!r:.60}")
     return name or (on if isinstance(on, str) else "")
+
+
+def _densities(
+    regions: list[Region], shared: float | None, units: tuple[str, str | None]
+) -> list[float]:
+    given = [shared if region.density is None else region.density for region in regions]
+    densities = [density for density in given if density is not None]
+    if densities and len(densities) < len(given):
+        raise InputError("some regions have a density and others have none. Give one to all")
+    for density in densities:
+        if not LIGHTEST <= density <= HEAVIEST:
+            raise InputError(
+                f"a density is in kg/m³, from {LIGHTEST:g} to {HEAVIEST:g}, not {density:g}. "
+                "Printed resins have about 1150"
+            )
+    return [density * mass_scales(*units)[0] for density in densities]
 
 
 def _components(*amounts: Component) -> dict[int, History]:

@@ -177,7 +177,7 @@ def _curved(vertices: Points, cells: Cells, radius: float) -> tuple[Points, Cell
     present = parents >= 0
     weights = present / present.sum(axis=1, keepdims=True)
     points = np.einsum("np,npi->ni", weights, vertices[parents])
-    weights *= np.hypot(*vertices.T[:2])[parents] > radius * (1 - 1e-9)
+    weights *= np.hypot(vertices[:, 0], vertices[:, 1])[parents] > radius * (1 - 1e-9)
     share = weights.sum(axis=1, keepdims=True)
     near = share[:, 0] > 0
     chord = np.einsum("np,npi->ni", weights, vertices[parents, :2])[near] / share[near]

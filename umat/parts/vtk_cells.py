@@ -44,8 +44,8 @@ def vtk_grid(
     if ((nodes < 0) | (nodes >= len(x))).any():
         raise InputError("a cell uses a node that is not listed")
     fields, blocks = scalars(of_cells, len(types), "cells"), []
-    for code in np.unique(types):
-        for count in np.unique(counts[types == code]):
+    for code in np.unique(types).tolist():
+        for count in np.unique(counts[types == code]).tolist():
             rows = np.flatnonzero((types == code) & (counts == count))
             listed = nodes[ends[rows, None] + np.arange(-count, 0)]
             values = {name: array[rows] for name, array in fields.items()}

@@ -52,6 +52,10 @@ class Notebook:
         text = f"pressure {_amount(amount)} MPa"
         self.actions.append(Action("loaded", text, [on], pushes=np.sign(_peak(amount))))
 
+    def cavity(self, on: str, volume: Amount) -> None:
+        text = f"volume {_amount(volume)} mm³"
+        self.actions.append(Action("loaded", text, [on], pushes=np.sign(_peak(volume))))
+
     def traction(self, on: str, **amounts: Amount) -> None:
         self._directed("loaded", "traction", [on], amounts, "MPa")
 
@@ -69,7 +73,15 @@ class Notebook:
         self.actions.append(Action("probe", f"probe '{name}' at {place(at)}", at=np.array(at)))
 
     def contact(
-        self, name: str, on: str | list[str], tool: Tool, friction: float, **motion: Amount
+        self,
+        name: str,
+        on: str | list[str],
+        tool: Tool,
+        friction: float,
+        force: dict[str, Amount] | None = None,
+        mass: float | None = None,
+        velocity: dict[str, Amount] | None = None,
+        **motion: Amount,
     ) -> None:
         touched = [on] if isinstance(on, str) else on
         for boundary in touched:
@@ -77,7 +89,14 @@ class Notebook:
         text = f"{type(tool).__name__.lower()} '{name}'" + f", friction {friction:g}" * bool(
             friction
         )
-        self._directed("contact", text + ", moved" * bool(motion), touched, motion, "mm", tool)
+        text += f", {mass:g} kg" if mass else ""
+        drives = [
+            (", thrown", velocity, "mm/s"),
+            (", pushed", force, "N"),
+            (", moved", motion, "mm"),
+        ]
+        how, amounts, unit = next((drive for drive in drives if drive[1]), ("", {}, ""))
+        self._directed("contact", text + how, touched, amounts or {}, unit, tool)
 
     def __getattr__(self, kind: str) -> Callable[..., None]:
         """Any other kind of load is shown by its name."""

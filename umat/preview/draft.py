@@ -25,7 +25,8 @@ from .survey import Survey
 
 _LISTS = ("boundary", "contact", "pin", "probe")
 _SHOWN = (*_LISTS, "gravity", "mesh", "material", "composition", "region")
-_SETTINGS = ("format", "bulk_modulus", "extrapolate", "time", "solver", "output")
+_PHYSICS = ("bulk_modulus", "density", "extrapolate", "self_contact")
+_SETTINGS = ("format", *_PHYSICS, "time", "solver", "output")
 
 
 class Draft:

@@ -131,4 +131,4 @@ def _lattice(shape: str, cuts: int) -> tuple[Array, Indices]:
     triangles = np.vstack([corners + np.array([0, up, 1]), corners + np.array([up, up + 1, 1])])
     if shape == "triangle":
         triangles = triangles[steps[triangles].sum(axis=2).max(axis=1) <= cuts]
-    return steps / cuts, triangles
+    return steps / cuts, triangles.astype(np.int32)

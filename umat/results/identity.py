@@ -15,6 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fem import Simulation
+from ..fem.contact.driven import DrivenContact
 from ..fem.loads.base import Instant
 from ..fem.model import Model
 from ..history import History
@@ -81,10 +82,12 @@ def _outline(simulation: Simulation, nodes: Nodes, reach: float) -> Marks:
 
 
 def _discretisation(model: Model) -> Marks:
-    return {
+    marks: Marks = {"the density": digest(model.densities)} if model.densities else {}
+    return marks | {
         "the quadrature `degree`": digest(model.points.rule.degree),
         "the option `stabilise`": digest(model.stabilise),
         "the option `buckling`": digest(model.buckling),
+        "the option `self_contact`": digest(model.wall_friction),
         "the bulk modulus": digest([k and float(k) for k in model.element.bulk_moduli]),
     }
 
@@ -141,6 +144,8 @@ def _conditions(model: Model, reach: float) -> Marks:
         *sums, _ = _total(comm, _waves(places, reach) * weights[:, None])
         marks[f"where load {number} acts"] = [*sums, comm.allreduce(float(weights.sum()))]
         marks[f"the axes of load {number}"] = digest(load.axes)
+        if isinstance(load, DrivenContact):
+            marks[f"the mass and velocity of load {number}"] = digest(load.start)
     return marks
 
 

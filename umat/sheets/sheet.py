@@ -45,7 +45,7 @@ class Sheet:
         """The text above the table, but for its header."""
         return "\n".join(" ".join(row.cells) for row in self._layout.notes)
 
-    def error(self, cause: str, row: int | None = None) -> InputError:
+    def error(self, cause: str, row: int | np.integer | None = None) -> InputError:
         """An error about the file, or about one of its data rows, counted from 0."""
         place = f"worksheet '{self.worksheet}': " if self.worksheet else ""
         place += "" if row is None else f"row {self.lines[row]}: "

@@ -51,8 +51,8 @@ class _Test:
         falling = fall > np.maximum(DROP * greatest, 8 * self.scatter)
         falling &= (greatest > GONE * greatest[-1]) & (path[later] - path >= -STILL * self.reach)
         edges = np.flatnonzero(np.diff(np.r_[False, falling, False]))
-        for start, stop in zip(edges[::2], edges[1::2]):
-            end = later[stop - 1]
+        for start, stop in edges.reshape(-1, 2).tolist():
+            end = int(later[stop - 1])
             drops = -np.diff(level[start : end + 1])
             row = start + int(np.argmax(drops >= 0.3 * drops.max()))
             if row < FEWEST_BEFORE - 1:

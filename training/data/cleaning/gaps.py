@@ -56,11 +56,11 @@ def find_gaps(time: Array, travel: Array, load: Array) -> list[Gap]:
     edges = np.flatnonzero(np.diff(np.r_[False, level < floor + 2 * band, False]))
     virgin = np.flatnonzero(np.diff(np.maximum.accumulate(path), prepend=-np.inf) > 0)
     runs, proven = [], False
-    for start, stop in zip(edges[::2], edges[1::2]):
+    for start, stop in edges.reshape(-1, 2).tolist():
         inside = start + np.flatnonzero(level[start:stop] < floor + band)
         if len(inside) < 2 or start < 2 or not unloaded[inside].any():
             continue
-        start, stop = inside[0], len(load) if stop == len(load) else inside[-1] + 1
+        start, stop = int(inside[0]), len(load) if stop == len(load) else int(inside[-1]) + 1
         if speed := _leaving_speed(time, path, load - floor, start, stop):
             runs.append((start, stop, speed))
             first_loading = np.interp(

@@ -11,6 +11,7 @@ from mpi4py import MPI
 import dolfinx
 import ufl
 from petsc4py import PETSc
+from scipy.sparse import csr_array
 
 from ...errors import SolveError
 from .forms import compiled
@@ -51,6 +52,16 @@ def matrix_for(form: ufl.Form) -> PETSc.Mat:
     matrix = copy(made)
     made.destroy()
     return matrix
+
+
+def from_scipy(rows: Any, own_columns: int, comm: Any) -> PETSc.Mat:
+    """A matrix from each rank's rows, as anything that SciPy takes for a sparse array."""
+    csr = csr_array(rows)
+    csr.sum_duplicates()
+    entries = csr.indptr.astype(PETSc.IntType), csr.indices.astype(PETSc.IntType), csr.data
+    return PETSc.Mat().createAIJ(
+        [(csr.shape[0], None), (own_columns, None)], csr=entries, comm=comm
+    )
 
 
 class Options:

@@ -1,4 +1,4 @@
-"""The law between a rigid tool and the points of a surface.
+"""The law between the points of a surface and what they touch: a rigid tool, or another wall.
 
     traction = p (n - friction w),    p = penalty max(-gap, 0),    w = s / max(|s|, give)
 
@@ -18,11 +18,11 @@ from numpy.typing import NDArray
 
 from ...arrays import Array
 from ...errors import InputError
-from .shapes import Distance, Tool, outer
-from .surface import ContactSurface
+from .shapes import Distance, Plane, Tool, outer
+from .surface import ContactPoints
 
 # Times the surface's stiffness. A facet can lie on a plane with all of its points, but not on a
-# curved tool, where so stiff a penalty would have them take turns at touching.
+# curved tool or a wall, where so stiff a penalty would have them take turns at touching.
 FLAT_PENALTY, CURVED_PENALTY = 1e4, 200.0
 FIRM = 2.0  # shear moduli: the mean pressure beyond which the penalty grows in step with it
 GIVE = 2e-3  # of a facet's width
@@ -66,20 +66,29 @@ class Memory(NamedTuple):
     firmness: float
 
 
+def checked_friction(friction: float) -> float:
+    if not 0 <= friction < np.inf:
+        raise InputError(f"a coefficient of friction must be 0 or more, not {friction:g}")
+    return friction
+
+
 class ContactLaw:
-    def __init__(self, tool: Tool, surface: ContactSurface, friction: float) -> None:
-        if not 0 <= friction < np.inf:
-            raise InputError(f"a coefficient of friction must be 0 or more, not {friction:g}")
-        self.tool, self.friction, self._surface = tool, friction, surface
+    def __init__(self, tool: Tool, surface: ContactPoints, friction: float) -> None:
+        self.tool, self.friction, self._surface = tool, checked_friction(friction), surface
         self.firmness = 1.0
         self._penalty = (
-            CURVED_PENALTY if tool.radius < np.inf else FLAT_PENALTY
+            FLAT_PENALTY if isinstance(tool, Plane) else CURVED_PENALTY
         ) * surface.stiffness
         self._give = GIVE * surface.width
 
     @property
     def penalty(self) -> Array:
         return self.firmness * self._penalty
+
+    def rounding(self, X: Array) -> float:
+        """The norm of the noise in the forces of points that are so far out. Collective."""
+        noise = 1e-15 * np.linalg.norm(X, axis=1) * self.penalty * self._surface.areas
+        return np.sqrt(self._surface.comm.allreduce(noise @ noise))
 
     def firmness_after(self, at: Touch) -> float:
         """For the next step, so that a material that stiffens sinks in no further. Collective."""
@@ -98,7 +107,11 @@ class ContactLaw:
 
     def anchors(self, at: Touch) -> Array:
         """Where a step leaves them. The tractions are the same from there."""
-        return at.places - (self._give * (at.pressure > 0))[:, None] * at.grip
+        return self.behind(at.places, (at.pressure > 0)[:, None] * at.grip)
+
+    def behind(self, places: Array, grip: Array) -> Array:
+        """The anchors from which points at these places have this w."""
+        return places - self._give[:, None] * grip
 
     def tangent(self, at: Touch, pressure: Array, grip: Array) -> Tangent:
         """At a touch whose p and w were forecast as `pressure` and `grip`. Collective."""
@@ -126,7 +139,8 @@ class ContactLaw:
         """The weights of the places, of the logarithms of the stiffnesses, and of the memory."""
         surface, (_, normal, curvature) = self._surface, at.distance
         tangent, pressure = self.tangent(at, at.pressure, at.grip), at.pressure
-        of_pressure, of_stiffness = np.vecdot(of_tractions, normal - self.friction * at.grip), 0.0
+        of_pressure = np.vecdot(of_tractions, normal - self.friction * at.grip)
+        of_stiffness = np.zeros_like(pressure)
         mean, strains, force = self._mean_strain(at)
         if mean > FIRM:
             shares = later.firmness / FIRM * surface.areas / force

@@ -12,6 +12,7 @@ from ..loads.base import (
     Found,
     Instant,
     Load,
+    Restraint,
     Row,
     driven_forces,
     pulled_from_resultants,
@@ -39,8 +40,7 @@ class Contact(Load):
         self._motion, self._shift = motion, np.zeros(3)
         self.histories, self.symmetric = list(motion.values()), not law.friction
         self.axes, self.driven = list(motion), driven_forces(name, motion)
-        noise = 1e-15 * np.linalg.norm(surface.X, axis=1) * law.penalty * surface.areas
-        self.rounding = np.sqrt(surface.comm.allreduce(noise @ noise))
+        self.rounding = law.rounding(surface.X)
         self._tethered, self._boost = False, BOOST
         self._instant = Instant(0.0, 0.0)
         self._tangent: Tangent | None = None
@@ -68,8 +68,7 @@ class Contact(Load):
 
     def add_stiffness(self, matrix: PETSc.Mat) -> None:
         self._check_resolved()
-        now, kept, last = self._touch(), self._kept, self._tangent
-        forecast = last.forecast(now.places) if last else (kept.pressure, kept.grip)
+        forecast = self._forecast(now := self._touch())
         self._tangent = self._law.tangent(now, *forecast)
         tether = self._tether[:, None, None] * np.eye(3)
         if self._tethered and not self._presses(forecast[0]):
@@ -77,7 +76,8 @@ class Contact(Load):
             self._boost = max(self._boost / 3, 1.0)
         if self._loose:
             tether += self._law.landing(now, forecast[0])  # or friction would kick it sideways
-        self._surface.add_stiffness(matrix, self._tangent.springs + tether)
+        self._springs = self._tangent.springs + tether
+        self._surface.add_stiffness(matrix, self._springs)
 
     def add_exact_stiffness(self, matrix: PETSc.Mat) -> None:
         now = self._touch()
@@ -98,13 +98,14 @@ class Contact(Load):
     def commit(self) -> None:
         self._keep(self._law.anchors(self._touch()))
 
-    def restraints(self) -> list[tuple[Array, Array]]:
+    def restraints(self) -> list[Restraint]:
         """At the points that the tool is nearest to, whether or not it touches them yet."""
         surface, (gap, normal, _) = self._surface, self._kept.distance
         nearest = gap < surface.least(gap) + GRAZE * surface.width
         places = surface.X[nearest]
         directions = np.eye(3) if self.friction else [normal[nearest]]
-        return [(places, np.broadcast_to(along, places.shape)) for along in directions]
+        spread = (np.broadcast_to(along, places.shape) for along in directions)
+        return [Restraint(surface.nodes[nearest], places, along) for along in spread]
 
     def tether(self) -> None:
         """By faint springs. They are in the tangent alone, except against a loose body's drift."""
@@ -148,8 +149,15 @@ class Contact(Load):
         sideways = slide - (normal @ slide)[:, None] * normal
         return springs[:, None] * (sideways + np.tensordot(turn, turns, 1))
 
+    def _forecast(self, now: Touch) -> tuple[Array, Array]:
+        last, kept = self._tangent, self._kept
+        return last.forecast(now.places) if last else (kept.pressure, kept.grip)
+
+    def _travel(self) -> Array:
+        return self._shift
+
     def _touch(self) -> Touch:
-        return self._law.touch(self._surface.places() - self._shift, self._anchors)
+        return self._law.touch(self._surface.places() - self._travel(), self._anchors)
 
     def _keep(self, anchors: Array) -> None:
         surface = self._surface

@@ -9,58 +9,22 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from ...arrays import Array, Indices
+from ...parts.cells import lagrange, outward
 from ..backend.forms import SURFACE_DEGREE, sides_of_a_cell
 from ..quadrature.material import MaterialPoints
 
 
-class ContactSurface:
-    """The points on those of some facets that bound this rank's own cells.
+class ContactPoints:
+    """What the contact law needs to know of its points. Arrays have a row for each.
 
-    Arrays have a row for each point, facet after facet. `areas` are the points' shares of the
-    undeformed surface, `width` and `diameter` the sizes of their facets, and `stiffness` the shear
-    modulus of the cell behind each, over its depth.
+    `areas` are their shares of the undeformed surface, `width` the size of their facets, and
+    `stiffness` the shear modulus of the cell behind each, over its depth.
     """
 
-    def __init__(self, u: dolfinx.fem.Function, body: MaterialPoints, facets: Indices) -> None:
-        self._u, self.comm, V = u, body.rule.comm, u.function_space
-        cell = V.mesh.basix_cell()
-        self._cells, self._sides, self._shape = _cells_and_sides(V.mesh, facets)
-        points, weights = basix.make_quadrature(
-            basix.cell.subentity_types(cell)[2][0], SURFACE_DEGREE
-        )
-        element = V.element.basix_element
-        closures = np.array(element.entity_closure_dofs[2])
-        tables = []
-        for corners, closure in zip(basix.topology(cell)[2], closures):
-            origin, *ends = basix.geometry(cell)[corners[:3]]
-            edges = np.array(ends) - origin
-            table = element.tabulate(1, origin + points @ edges)[:, :, closure, 0]
-            tables.append([table[0], *np.tensordot(edges, table[1:], 1)])
-        self._basis, *slopes = np.array(tables)[self._sides].swapaxes(0, 1)
-        self._nodes = V.dofmap.list[self._cells[:, None], closures[self._sides]]
-
-        nodes = V.tabulate_dof_coordinates()[self._nodes]
-        areas = weights * np.linalg.norm(np.cross(*(slope @ nodes for slope in slopes)), axis=-1)
-        self.X, self.areas = (self._basis @ nodes).reshape(-1, 3), areas.ravel()
-        moduli = body.modulus.reshape(body.rule.shape)
-        depths = body.rule.volumes[self._cells].sum(axis=1) / areas.sum(axis=1)
-        spans = np.linalg.norm(nodes[:, :, None] - nodes[:, None], axis=-1)
-        self.modulus = np.repeat(moduli[self._cells].mean(axis=1), len(weights))
-        self.stiffness = self.modulus / np.repeat(depths, len(weights))
-        self.width = np.repeat(np.sqrt(areas.sum(axis=1)), len(weights))
-        self.diameter = np.repeat(spans.max(axis=(1, 2)), len(weights))
-
-    def places(self) -> Array:
-        """Where the points are now."""
-        return self.X + self.interpolated(self._u.x.array)
-
-    def interpolated(self, nodal: Array) -> Array:
-        """At the points, from an array laid out as `u.x.array`."""
-        return (self._basis @ nodal.reshape(-1, 3)[self._nodes]).reshape(-1, 3)
-
-    def add_to_cells(self, totals: Array, values: Array) -> None:
-        """Add each point's value to the entry of the cell behind it."""
-        np.add.at(totals, self._cells, values.reshape(-1, self._basis.shape[1]).sum(axis=1))
+    comm: MPI.Comm
+    areas: Array
+    width: Array
+    stiffness: Array
 
     def anywhere(self, flags: NDArray[np.bool_]) -> bool:
         """Whether a flag is set on any rank."""
@@ -70,22 +34,80 @@ class ContactSurface:
         """Over all ranks."""
         return self.comm.allreduce(float(values.min(initial=np.inf)), MPI.MIN)
 
+
+class ContactSurface(ContactPoints):
+    """The points on those of some facets that bound this rank's own cells, facet after facet.
+
+    `facet_nodes` are in the order of `element`, and `nodes` has one of them for each point.
+    `outward` is 1 for a facet whose own normal points out of the body, and else -1.
+    """
+
+    def __init__(
+        self, u: dolfinx.fem.Function, body: MaterialPoints, facets: Indices, at_nodes: bool = False
+    ) -> None:
+        """The points are Gauss's, or else `at_nodes`, and so on the facets' edges as well."""
+        self._u, self.comm, V = u, body.rule.comm, u.function_space
+        cell, self.nodal_size = V.mesh.basix_cell(), len(u.x.array)
+        self._cells, self._sides, self._shape = _cells_and_sides(V.mesh, facets)
+        shape = basix.cell.subentity_types(cell)[2][0]
+        self.element = lagrange(shape.name, 2)
+        rule = (
+            _nodal_rule(self.element) if at_nodes else basix.make_quadrature(shape, SURFACE_DEGREE)
+        )
+        self.points: Array = rule[0]
+        weights = rule[1]
+        orders = []
+        for corners in basix.topology(cell)[2]:
+            origin, *ends = basix.geometry(cell)[corners[:3]]
+            places = origin + self.element.points @ (np.array(ends) - origin)
+            orders.append(V.element.basix_element.tabulate(0, places)[0, :, :, 0].argmax(axis=1))
+        self.facet_nodes = V.dofmap.list[self._cells[:, None], np.array(orders)[self._sides]]
+        self._basis, *slopes = self.element.tabulate(1, self.points)[..., 0]
+        handed = np.linalg.det(body.rule.inverse_jacobian[self._cells, 0].reshape(-1, 3, 3))
+        self.outward = outward(cell.name)[self._sides] * np.sign(handed)
+
+        nodes = V.tabulate_dof_coordinates()[self.facet_nodes]
+        areas = weights * np.linalg.norm(np.cross(*(slope @ nodes for slope in slopes)), axis=-1)
+        self.X, self.areas = (self._basis @ nodes).reshape(-1, 3), areas.ravel()
+        moduli = body.modulus.reshape(body.rule.shape)
+        depths = body.rule.volumes[self._cells].sum(axis=1) / areas.sum(axis=1)
+        spans = np.linalg.norm(nodes[:, :, None] - nodes[:, None], axis=-1)
+        self.modulus = np.repeat(moduli[self._cells].mean(axis=1), len(weights))
+        self.stiffness = self.modulus / np.repeat(depths, len(weights))
+        self.nodes = np.repeat(self.facet_nodes[:, 0], len(weights))
+        self.width = np.repeat(np.sqrt(areas.sum(axis=1)), len(weights))
+        self.diameter = np.repeat(spans.max(axis=(1, 2)), len(weights))
+
+    def places(self) -> Array:
+        """Where the points are now."""
+        return self.X + self.interpolated(self._u.x.array)
+
+    def interpolated(self, nodal: Array) -> Array:
+        """At the points, from an array laid out as `u.x.array`."""
+        return (self._basis @ nodal.reshape(-1, 3)[self.facet_nodes]).reshape(-1, 3)
+
+    def add_to_cells(self, totals: Array, values: Array) -> None:
+        """Add each point's value to the entry of the cell behind it."""
+        np.add.at(totals, self._cells, values.reshape(-1, len(self.points)).sum(axis=1))
+
     def add_forces(self, forces: Array, tractions: Array) -> None:
         """Add tractions per undeformed area to an array laid out as `u.x.array`."""
-        np.add.at(forces.reshape(-1, 3), self._nodes, self._basis.mT @ self._weighted(tractions))
+        np.add.at(
+            forces.reshape(-1, 3), self.facet_nodes, self._basis.mT @ self._weighted(tractions)
+        )
 
     def add_stiffness(self, matrix: PETSc.Mat, springs: Array) -> None:
         """Add a 3 by 3 stiffness per undeformed area at each point."""
-        if len(self._nodes):
-            basis, nodes = self._basis, self._nodes.astype(PETSc.IntType)
-            pairs = basis[:, :, :, None] * basis[:, :, None, :]
-            blocks = np.einsum("fqab,fqij->faibj", pairs, self._weighted(springs), optimize=True)
+        if len(self.facet_nodes):
+            basis, nodes = self._basis, self.facet_nodes.astype(PETSc.IntType)
+            pairs = basis[:, :, None] * basis[:, None, :]
+            blocks = np.einsum("qab,fqij->faibj", pairs, self._weighted(springs), optimize=True)
             flat = blocks.reshape(len(nodes), -1)
             matrix.setValuesBlockedLocalRCV(nodes, nodes, flat, PETSc.InsertMode.ADD)
 
     def by_cell(self, values: Array) -> Array:
         """Rows of values at the points, as a row for each of this rank's own cells."""
-        width = self._basis.shape[1] * values.shape[1]
+        width = len(self.points) * values.shape[1]
         rows = np.zeros((*self._shape, width))
         rows[self._cells, self._sides] = values.reshape(-1, width)
         return rows.reshape(len(rows), self._shape[1] * width)
@@ -94,10 +116,17 @@ class ContactSurface:
         """The inverse of `by_cell`."""
         width = rows.shape[1] // self._shape[1]
         values = rows.reshape(*self._shape, width)[self._cells, self._sides]
-        return values.reshape(-1, width // self._basis.shape[1])
+        return values.reshape(-1, width // len(self.points))
 
     def _weighted(self, values: Array) -> Array:
-        return (values.T * self.areas).T.reshape(*self._basis.shape[:2], *values.shape[1:])
+        return (values.T * self.areas).T.reshape(-1, len(self.points), *values.shape[1:])
+
+
+def _nodal_rule(element: basix.finite_element.FiniteElement) -> tuple[Array, Array]:
+    """Of degree 3. A triangle's needs the centre too, or its corners would have no weight."""
+    if element.dim == 9:
+        return element.points, np.array([1, 1, 1, 1, 4, 4, 4, 4, 16]) / 36
+    return np.r_[element.points, [[1 / 3, 1 / 3]]], np.array([3, 3, 3, 8, 8, 8, 27]) / 120
 
 
 def _cells_and_sides(

@@ -1,5 +1,7 @@
 """One vector for a rank's own displacements and pressures."""
 
+from typing import Any
+
 from mpi4py import MPI
 
 import dolfinx
@@ -16,7 +18,8 @@ class Unknowns:
     """Moves values between that vector, the Functions `u` and `p`, and arrays by cell.
 
     The vector holds each pressure over its local modulus/length, and residuals are scaled to
-    match. All unknowns are then lengths and all residuals forces, whatever the units.
+    match. All unknowns are then lengths and all residuals forces, whatever the units. On rank 0
+    it ends with the `extras`, which are the loads' own unknowns.
     """
 
     def __init__(self, element: TaylorHood) -> None:
@@ -28,6 +31,7 @@ class Unknowns:
         self._work = [dolfinx.fem.Function(space) for space in (element.V, element.Q)]
         self.split = 3 * element.V.dofmap.index_map.size_local
         self.size = self.split + element.Q.dofmap.bs * element.Q.dofmap.index_map.size_local
+        self.extras, self.tail = np.zeros(0), slice(self.size, None)
         dofs = (3 * element.nodes[:, :, None] + np.arange(3)).reshape(-1, element.split)
         self._by_cell = np.c_[dofs, element.pressures + len(self.u.x.array)].astype(np.intp)
 
@@ -43,6 +47,17 @@ class Unknowns:
         # The residual that a unit strain at every vertex would leave.
         self.force_scale = self.norm(self._scale * volumes[: len(self._scale)])
 
+    def make_room(self, extras: int) -> None:
+        self.extras, self.size = np.zeros(extras), self.tail.start + extras * (self.comm.rank == 0)
+
+    def extras_of(self, x: Array) -> Array:
+        """On all ranks."""
+        return self.comm.bcast(x[self.tail]) if len(self.extras) else self.extras
+
+    def ending(self, extras: Any) -> Array:
+        """This rank's share of values for the extras."""
+        return np.asarray(extras, dtype=float)[: self.size - self.tail.start]
+
     def vector(self) -> PETSc.Vec:
         return PETSc.Vec().createMPI((self.size, None), comm=self.comm)
 
@@ -56,7 +71,8 @@ class Unknowns:
         return self.comm.allreduce(float(abs(x[: self.split]).max(initial=0)), MPI.MAX)
 
     def adopt(self, x: Array) -> Array:
-        """Set `u` and `p`, and return their coefficients by cell."""
+        """Set `u`, `p` and the extras, and return the coefficients by cell."""
+        self.extras[:] = self.extras_of(x)
         coefficients = self._spread(x, self.u)
         assign_by_cell(self.p, coefficients[:, self._element.split :])
         return coefficients
@@ -64,12 +80,12 @@ class Unknowns:
     def by_cell(self, x: Array) -> Array:
         return self._spread(x, self._work[0])
 
-    def from_cells(self, coefficients: Array) -> Array:
+    def from_cells(self, coefficients: Array, extras: Any = ()) -> Array:
         """The inverse of `by_cell`."""
         local = np.zeros(sum(len(f.x.array) for f in self._work))
         local[self._by_cell] = coefficients
         u, p = np.split(local, [len(self.u.x.array)])
-        return np.r_[u[: self.split], p[: len(self._scale)] / self._scale]
+        return np.r_[u[: self.split], p[: len(self._scale)] / self._scale, self.ending(extras)]
 
     def summed(self, residuals: Array) -> Array:
         """Assemble residuals by cell."""
@@ -78,7 +94,8 @@ class Unknowns:
         u.array[:], p.array[:] = sums[: len(u.array)], sums[len(u.array) :]
         for vector in (u, p):
             vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return np.concatenate([u.array[: self.split], p.array[: len(self._scale)] * self._scale])
+        pressures = p.array[: len(self._scale)] * self._scale
+        return np.concatenate([u.array[: self.split], pressures, self.ending(0 * self.extras)])
 
     def noise(self, seed: int) -> Array:
         """Random forces on the nodes, which are the same on any number of ranks."""
@@ -101,7 +118,7 @@ class Unknowns:
     def _spread(self, x: Array, u: dolfinx.fem.Function) -> Array:
         p = self._work[1]
         u.x.array[: self.split] = x[: self.split]
-        p.x.array[: len(self._scale)] = x[self.split :] * self._scale
+        p.x.array[: len(self._scale)] = x[self.split : self.tail.start] * self._scale
         u.x.scatter_forward()
         p.x.scatter_forward()
         return np.concatenate([u.x.array, p.x.array]).take(self._by_cell)

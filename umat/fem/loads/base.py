@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from ...history import History
 
 AXES = "xyz"
@@ -34,6 +34,25 @@ class Found(NamedTuple):
     modulus: Array  # of each cell's mean modulus
 
 
+class Restraint(NamedTuple):
+    """Points that cannot move along directions, each with any node of the piece that it is on."""
+
+    nodes: Indices
+    places: Array
+    directions: Array
+
+
+class Border(NamedTuple):
+    """What a load's own unknowns add to the Jacobian.
+
+    `columns` and `rows` have one row for each of those, laid out as `u.x.array`.
+    """
+
+    columns: Array  # -d(forces)/d(own), this rank's contribution
+    rows: Array  # d(imbalance)/du, likewise
+    corner: Array  # d(imbalance)/d(own)
+
+
 class Load:
     """Nodal forces that may depend on time and on the displacement Function `u`.
 
@@ -48,6 +67,30 @@ class Load:
     smooth = True  # whether it is free of jumps, which make the residual a poor guide
     slack = False  # whether it has let go of a body that needs it to be held
     rounding = 0.0  # the norm of the noise in its forces, below which no residual can fall
+    sudden = False  # whether mass bears it at first, so that it is off for the state at time 0
+
+    # Unknowns of its own, such as a cavity's pressure. They are scaled to be lengths, and their
+    # equations to be forces. All ranks have them, as current as `u` is.
+    own = np.zeros(0)
+    own_stiffness = 0.0  # roughly how the body resists them; negative for multipliers
+    mass = 0.0  # that moves with each
+    own_velocity = np.zeros(0)  # in the committed state, if there is a mass
+
+    def imbalance(self) -> Array:
+        """The residual of its own unknowns, without their inertia."""
+        return np.zeros(0)
+
+    def border(self) -> Border:
+        """It is asked for straight after the stiffness, if the load has unknowns."""
+        raise NotImplementedError
+
+    @property
+    def idle(self) -> bool:
+        """Whether it has neither forces nor stiffness for now."""
+        return False
+
+    def force_at(self, instant: Instant, history: History) -> float:
+        return 0.0 if self.sudden and not instant.time else instant.of(history)
 
     def begin(self, instant: Instant) -> None:
         """A step to this instant is about to be tried. It may be given up."""
@@ -72,8 +115,8 @@ class Load:
     def commit(self) -> None:
         """The step has converged and is kept."""
 
-    def restraints(self) -> list[tuple[Array, Array]]:
-        """Points and directions, of shape (n, 3), in which it keeps the body from drifting."""
+    def restraints(self) -> list[Restraint]:
+        """Where it keeps the body from drifting."""
         return []
 
     def tether(self) -> None:

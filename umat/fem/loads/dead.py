@@ -27,7 +27,7 @@ class DeadLoad(Load):
 
     def begin(self, instant: Instant) -> None:
         for component, history in self.amounts.items():
-            self._vector[component] = instant.of(history)
+            self._vector[component] = self.force_at(instant, history)
 
     def add_forces(self, forces: Array) -> None:
         forces += np.outer(self.shares, self._vector).ravel()

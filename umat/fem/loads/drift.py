@@ -1,11 +1,13 @@
 """Finding a body that nothing holds, before a solver fails on it."""
 
 from collections.abc import Sequence
+from functools import partial
+
+from mpi4py import MPI
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from ...arrays import Array, Indices
 from ...errors import InputError
@@ -17,25 +19,34 @@ from .supports import Supports
 UNRESISTED = 1e-11  # of the total resistance: what rounding leaves against a free motion
 
 
-def check_held(element: TaylorHood, supports: Supports, loads: Sequence[Load]) -> None:
+def check_held(
+    element: TaylorHood, supports: Supports, loads: Sequence[Load], walls: Load | None
+) -> None:
     """Refuse a mesh of which any separate piece can move rigidly."""
-    if not _drift(element, supports, []):
+    X = element.V.tabulate_dof_coordinates()
+    count, piece = _pieces(element, len(X))
+    drift = partial(_drift, element.V.mesh.comm, X, supports)
+    if not drift([], count, piece):
         return
-    if drift := _drift(element, supports, loads):
-        raise InputError(f"{drift}. Hold more components, add a symmetry plane, or pin a point")
-    for load in loads:
+    holders = list(loads)
+    if (ways := drift(holders, count, piece)) and walls and count > 1:
+        holders.append(walls)
+        # Pieces may hold each other, but something else must hold them all.
+        ways = drift(holders, count, piece) or drift(loads, 1, 0 * piece)
+    if ways:
+        raise InputError(f"{ways}. Hold more components, add a symmetry plane, or pin a point")
+    for load in holders:
         load.tether()
 
 
-def _drift(element: TaylorHood, supports: Supports, loads: Sequence[Load]) -> str:
+def _drift(
+    comm: MPI.Comm, X: Array, supports: Supports, loads: Sequence[Load], count: int, piece: Indices
+) -> str:
     """In words, the first piece that is free and how; or nothing."""
-    comm, X = element.V.mesh.comm, element.V.tabulate_dof_coordinates()
-    count, piece = _pieces(element, len(X))
     nodes, components = np.divmod(supports.held, 3)
     restraints = [(piece[nodes], X[nodes], np.eye(3)[components])]
-    for places, directions in (pair for load in loads for pair in load.restraints()):
-        if len(places):
-            restraints.append((piece[KDTree(X).query(places)[1]], places, directions))
+    for each in (restraint for load in loads for restraint in load.restraints()):
+        restraints.append((piece[each.nodes], each.places, each.directions))
     pieces, places, directions = map(np.concatenate, zip(*restraints))
     for number in range(count):
         low, high = bounds(comm, X[piece == number])
@@ -73,7 +84,7 @@ def _components(starts: Indices, ends: Indices, size: int) -> tuple[int, Indices
 
 def _free_motions(resistance: Array) -> str:
     """In words, the null space of a 6x6 matrix over slides and turns."""
-    threshold = UNRESISTED * max(np.trace(resistance), 1)
+    threshold = UNRESISTED * max(float(np.trace(resistance)), 1)
     slides = _free_directions(resistance[:3, :3], threshold)
     # A turn is free if it is so about any point, that is, together with any slide.
     inverse = np.linalg.pinv(resistance[:3, :3], UNRESISTED, hermitian=True)

@@ -58,7 +58,7 @@ class Group:
             self.material = material = load_material(
                 source.material if isinstance(source, Update) else source
             )
-        self.bulk_modulus = region.bulk_modulus
+        self.bulk_modulus, self.density = region.bulk_modulus, region.density
         self.size = len(cells) * per_cell
         # A slice makes views, so a part of one material copies nothing.
         rows = (cells[:, None] * per_cell + np.arange(per_cell)).ravel()

@@ -23,6 +23,7 @@ class Region:
     composition: Any = None
     cells: Selection | None = None
     bulk_modulus: float | None = None
+    density: float | None = None  # kg/m³
 
 
 type Materials = Material | PathLike | Sequence[Region]

@@ -8,13 +8,17 @@ import ufl
 from petsc4py import PETSc
 
 from ...arrays import Array
-from ..backend.petsc import matrix_for
+from ..backend.petsc import from_scipy, matrix_for
 from ..element.taylor_hood import Linearisation
 from .equilibrium import Equilibrium
 
 
 class Blocks:
-    """The symmetric part [[K, G], [G^T, M]] of a Jacobian, scaled as the unknowns are."""
+    """[[K, G], [H^T, M]], scaled as the unknowns are, and symmetric but for what loads add.
+
+    The loads' own unknowns count among the pressures. If `reshaped`, the matrices are new objects,
+    and what was built from the last ones is of no use.
+    """
 
     def __init__(self, equations: Equilibrium) -> None:
         self._equations = equations
@@ -23,10 +27,12 @@ class Blocks:
         v, du = ufl.TestFunction(V)[0], ufl.TrialFunction(V)[0]
         q, dp = ufl.TestFunction(Q)[0], ufl.TrialFunction(Q)[0]
         forms = [pattern * ufl.dx(degree=1) for pattern in (v * du, v * dp, q * dp)]
-        self.K, self.G, self.M = map(matrix_for, forms)
+        self._own = [matrix_for(form) for form in forms]
+        self._made: list[PETSc.Mat] = []
+        self.reshaped = False
 
     def assemble(self, at: Linearisation, elliptic: bool = False) -> None:
-        equations, K, G, M = self._equations, self.K, self.G, self.M
+        equations, (K, G, M) = self._equations, self._own
         element, split = equations.element, equations.element.split
         for matrix in (K, G, M):
             matrix.zeroEntries()
@@ -47,9 +53,48 @@ class Blocks:
             _add(M.setValuesLocalRCV, spare, spare, -np.ones(spare.shape))
         for matrix in (K, G, M):
             matrix.assemble()
-        if equations.load_stiffness is not None:
-            K.axpy(1.0, equations.load_stiffness, PETSc.Mat.Structure.SUBSET)
+        if equations.loading.stiffness is not None:
+            K.axpy(1.0, equations.loading.stiffness, PETSc.Mat.Structure.SUBSET)
+        if equations.inertia and equations.inertia.body:
+            K.axpy(equations.mass_rates[0], equations.inertia.body.matrix, PETSc.Mat.Structure.SAME)
+        self.K, self.G, self.H, self.M = K, G, G, M
+        old, self._made = self._made, []
+        pairs = equations.walls.pairs if equations.walls else None
+        if pairs and (walls := pairs.assembled()):
+            self.K = K.copy()
+            self.K.axpy(1.0, walls, PETSc.Mat.Structure.DIFFERENT)
+            self._made.append(self.K)
+            walls.destroy()
+        self._add_border(elliptic)
         self._decouple_held()
+        self.reshaped = bool(old or self._made)
+        for matrix in old:
+            matrix.destroy()
+
+    def _add_border(self, elliptic: bool) -> None:
+        equations, unknowns = self._equations, self._equations.unknowns
+        if not equations.loading.border:
+            return
+        columns, rows, corner = equations.loading.border
+        if elliptic:  # as for the pressures, a stand-in for the Schur complement
+            corner = np.diag([load.own_stiffness for load in equations.loading.owners])
+        corner = unknowns.ending(corner)
+        if equations.inertia and len(corner):
+            corner = corner + np.diag(equations.mass_rates[1] * equations.inertia.tool_masses)
+
+        def sparse(dense: Array) -> PETSc.Mat:
+            self._made.append(from_scipy(dense, len(corner), unknowns.comm))
+            return self._made[-1]
+
+        def joined(*parts: list[PETSc.Mat | None]) -> PETSc.Mat:
+            nest = PETSc.Mat().createNest(parts, comm=unknowns.comm)
+            self._made += [nest, nest.convert("aij", PETSc.Mat())]
+            return self._made[-1]
+
+        # The diagonal needs its entries, even where they are zero.
+        square = sparse(corner + np.finfo(float).tiny * np.eye(*corner.shape))
+        self.G, self.H = (joined([self.G, sparse(edge.T)]) for edge in (columns, rows))
+        self.M = joined([self.M, None], [None, square])
 
     def _decouple_held(self) -> None:
         held, diagonal = self._equations.held, self.K.getDiagonal()
@@ -58,6 +103,8 @@ class Blocks:
         mask = diagonal
         mask.array_w[:] = self._equations.free(np.ones(mask.getLocalSize()))
         self.G.diagonalScale(L=mask)
+        if self.H is not self.G:
+            self.H.diagonalScale(L=mask)
         mask.destroy()
 
 

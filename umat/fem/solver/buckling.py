@@ -25,6 +25,7 @@ MOST_KICKS = 8  # in one jump, which may come to rest in further unstable states
 # done on the way. So much comes of stepping a little beyond a bifurcation.
 QUIET, OVERSHOT = 1e-3, 0.02
 ESCAPED = 0.5  # a strain or rotation after which a descent has shown that there is no way back
+OLD_NEWS = 1.5  # times the time of the last event
 MOST_MODES = 20  # that are kept, since each is as large as the solution
 
 
@@ -96,25 +97,45 @@ class Buckling:
 
         A perfect part would stay balanced in such a mode for as long as rounding lets it.
         """
-        equations, state = self._equations, self._state
-        modes = [mode for mode in self._stability.modes(state.now, age) if mode.margin < 0 or first]
-        state.take_back()
-        if first:
-            self._record(self._event("creep"), self._direction(modes))
-        if not (flawless := [mode for mode in modes if abs(self._lean(mode.shape)) < FLAW]):
+        state = self._state
+        if (flaw := self._flaw(age, "creep" if first else "")) is None:
             return
-        element, before = equations.element, state.snapshot()
-        bent = state.now.x + FLAW * self._direction(flawless)
+        before = state.snapshot()
         try:
-            element.points.bias(
-                element.deformation(element.at_points(equations.unknowns.by_cell(bent))), age
-            )
+            self._bias(flaw, age)
             result = self._newton.solve(state.now.x, state.now.x, state.ledger.instant, 0.0)
         except BaseException:
             state.restore(before)
             raise
         state.commit(result, state.ledger.instant, state.ledger.time)
         del state.past[1:]
+
+    def nudge(self, age: float, quick: float, first: bool) -> None:
+        """As `seed`, for a body with mass. Its modes take between `quick` and `age` to grow."""
+        inertia, events = self._equations.inertia, self._state.instabilities
+        assert inertia
+        # A vibrating part goes in and out of unstable shapes, which is no news.
+        news = first and not (events and self._state.ledger.time < OLD_NEWS * events[-1].time)
+        if (flaw := self._flaw(age, "buckling" if news else "")) is not None:
+            self._bias(flaw, age)
+            flaw[self._equations.unknowns.split :] = 0
+            velocity = inertia.now.velocity + flaw / np.sqrt(age * quick)
+            inertia.commit(replace(inertia.now, velocity=velocity))
+
+    def _flaw(self, age: float, event: str) -> Array | None:
+        """Along the growing modes in which the part is still perfect. An `event` is recorded."""
+        modes = self._stability.modes(self._state.now, age)
+        modes = [mode for mode in modes if mode.margin < 0 or event]
+        self._state.take_back()
+        if event:
+            self._record(self._event(event), self._direction(modes))
+        flawless = [mode for mode in modes if abs(self._lean(mode.shape)) < FLAW]
+        return FLAW * self._direction(flawless) if flawless else None
+
+    def _bias(self, flaw: Array, age: float) -> None:
+        element = self._equations.element
+        bent = self._equations.unknowns.by_cell(self._state.now.x + flaw)
+        element.points.bias(element.deformation(element.at_points(bent)), age)
 
     def _kick(self, at: Iterate, dt: float) -> tuple[Array, float]:
         """A start along the unstable modes, and a drag under which they grow by half each move."""

@@ -27,17 +27,18 @@ class Factors:
             "mat_mumps_icntl_14": 60,  # spare room, for the pivoting of a saddle point
         }
         # Measured on solid blocks, whose factors grow faster than their substitutions.
-        self.cost = 8 + 0.17 * np.sqrt(unknowns)
+        self.cost: float = 8 + 0.17 * np.sqrt(unknowns)
         self.patience = int(self.cost)
 
     def assemble(self) -> PETSc.Mat:
         blocks = self._blocks
         blocks.assemble(self._equations.linearisation)
-        transpose = blocks.G.transpose(PETSc.Mat())
+        transpose = blocks.H.transpose(PETSc.Mat())
         nest = PETSc.Mat().createNest(
             [[blocks.K, blocks.G], [transpose, blocks.M]], comm=blocks.K.comm
         )
-        self._matrix = nest.convert("aij", self._matrix or PETSc.Mat())
+        reused = None if blocks.reshaped else self._matrix
+        self._matrix = nest.convert("aij", reused or PETSc.Mat())
         nest.destroy()
         transpose.destroy()
         return self._matrix
@@ -46,9 +47,10 @@ class Factors:
         pass
 
     def unstable_modes(self, pc: PETSc.PC) -> int | None:
-        """A stable body's matrix has one negative pivot for each pressure, and no other."""
+        """A stable body's only negative pivots are one for each pressure and cavity."""
         if pc.getType() != "cholesky" or (factors := mumps_factors(pc)) is None:
             return None
-        unknowns = self._equations.unknowns
-        pressures = unknowns.comm.allreduce(unknowns.size - unknowns.split)
-        return factors.getMumpsInfog(NEGATIVE_PIVOTS) - pressures
+        unknowns, owners = self._equations.unknowns, self._equations.loading.owners
+        pressures = unknowns.comm.allreduce(unknowns.tail.start - unknowns.split)
+        cavities = sum(load.own_stiffness < 0 for load in owners)
+        return factors.getMumpsInfog(NEGATIVE_PIVOTS) - pressures - int(cavities)

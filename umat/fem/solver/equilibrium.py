@@ -1,25 +1,25 @@
 """The equations of one time step: their residual, and the action of their Jacobian."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
-import ufl
-from petsc4py import PETSc
 
 from ...arrays import Array
 from ...errors import InputError
-from ..backend.petsc import matrix_for
+from ..contact.walls import Walls
 from ..element.integrand import PRESSURE, VALUES
+from ..element.mass import Mass
 from ..element.taylor_hood import Linearisation, TaylorHood
 from ..element.unknowns import Unknowns
 from ..loads.base import Instant, Load
 from ..loads.supports import Support, Supports
 from ..quadrature.material import Trial
+from .inertia import Inertia
+from .loading import Loading
 
 UNMOVED = 1e-10  # of a uniform pressure's forces: what rounding leaves on free nodes
 
@@ -30,9 +30,10 @@ class Iterate:
 
     x: Array
     values: Array  # at the points
-    internal: Array  # the body's own part of the residual
+    internal: Array  # the body's own part of the residual, with its inertia
     residual: Array  # less the loads, so that it is the reaction where x is held
     trial: Trial | None
+    size: float  # the norm of the nodal forces, against which a residual is small
 
     @property
     def pressure(self) -> Array:
@@ -44,30 +45,56 @@ class Equilibrium:
     """Internal forces less loads, for the unknowns that no support holds."""
 
     def __init__(
-        self, element: TaylorHood, unknowns: Unknowns, supports: Supports, loads: list[Load]
+        self,
+        element: TaylorHood,
+        unknowns: Unknowns,
+        supports: Supports,
+        loads: list[Load],
+        walls: Walls | None,
+        mass: Mass | None,
     ) -> None:
-        self.element, self.unknowns, self.supports, self.loads = element, unknowns, supports, loads
+        self.element, self.unknowns, self.supports, self.walls = element, unknowns, supports, walls
+        self.loads = [*loads, walls] if walls else loads
         self.comm, self.held = unknowns.comm, supports.held
         self.sources: list[Support | Load] = [*supports.all, *loads]
         self.linearisation: Linearisation
         self._tangent = np.empty((element.points.size, 81))
-        self._forces = dolfinx.fem.Function(element.V).x
         self._dt, self._drag, self._anchor = 0.0, 0.0, np.zeros(0)
-        self.load_stiffness: PETSc.Mat | None = None
-        if any(load.follows for load in loads):
-            pattern = ufl.TrialFunction(element.V)[0] * ufl.TestFunction(element.V)[0]
-            pattern *= ufl.ds(degree=1)
-            self.load_stiffness = matrix_for(pattern)
-            self._operand, self._product = self.load_stiffness.createVecs()
+        self.loading = Loading(unknowns, loads)
+        massive = mass or any(load.mass for load in loads)
+        self.inertia = Inertia(unknowns, mass, self.loading) if massive else None
+        self.mass_rates = 0.0, 0.0  # of the body and of the tools, in the Jacobian
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the forces are free of jumps."""
+        return all(load.smooth for load in self.loads)
+
+    def rounding(self) -> float:
+        """The norm of the noise in the forces of the loads and of inertia."""
+        noise = sum(load.rounding for load in self.loads)
+        return noise + self.inertia.rounding() if self.inertia else noise
 
     def check_unconfined(self) -> None:
         """Refuse a body in which a uniform pressure would move nothing, and so is undetermined."""
         element, unknowns = self.element, self.unknowns
         values = np.tile(np.eye(VALUES)[PRESSURE], (element.points.size, 1))
         forces = unknowns.summed(element.residual(values, np.zeros((len(values), 9))))
-        if unknowns.norm(self.free(forces)) < UNMOVED * unknowns.norm(forces):
+        left, how = self.free(forces), "held"
+        if cavities := [n for n, load in enumerate(self.loading.owners) if load.own_stiffness < 0]:
+            self._linearise_rest(*np.zeros((2, unknowns.size)))
+            assert self.loading.border
+            columns, how = self.loading.border.columns[cavities], "held or driven by volume"
+            columns[:, self.held] = 0
+            gram, along = (
+                self.comm.allreduce(columns @ b) for b in (columns.T, left[: unknowns.split])
+            )
+            if np.linalg.matrix_rank(gram, hermitian=True) < len(gram):
+                raise InputError("a boundary that is driven by volume is held, or is driven twice")
+            left[: unknowns.split] -= np.linalg.solve(gram, along) @ columns
+        if unknowns.norm(left) < UNMOVED * unknowns.norm(forces):
             raise InputError(
-                "the body is incompressible and held on all sides, so its pressure is "
+                f"the body is incompressible and {how} on all sides, so its pressure is "
                 "undetermined. Free a boundary, or give a bulk modulus"
             )
 
@@ -75,6 +102,8 @@ class Equilibrium:
         self._dt = dt
         for load in self.loads:
             load.begin(instant)
+        if self.inertia:
+            self.inertia.begin(dt)
 
     def evaluate(self, x: Array) -> Iterate:
         """The forces at x, with the state that would be committed."""
@@ -86,7 +115,7 @@ class Equilibrium:
         """The forces at x, where the Jacobian is taken from now on."""
         values = self.element.at_points(self.unknowns.adopt(x))
         self.linearisation = self.element.linearise(values, self._dt, self._tangent, self._drag)
-        self._linearise_loads([(load, x) for load in self.loads])
+        self._linearise_rest(x, x)
         return self._iterate(x, values, self.linearisation.stress, None)
 
     def linearise_hold(
@@ -96,16 +125,14 @@ class Equilibrium:
         assert at.trial is not None
         arguments = at.values, at.trial, duration, self._tangent, drag, share
         self.linearisation = self.element.linearise_hold(*arguments)
-        self._linearise_loads([(load, at.x if load.smooth else touching) for load in self.loads])
-        if self.load_stiffness is not None:
-            self.load_stiffness.scale(share)
+        self._linearise_rest(at.x, touching, share=share, duration=duration)
 
     def linearise_exactly(self, x: Array) -> Iterate:
         """As `linearise`, at a converged state and for `transposed_action` as well."""
         values = self.element.at_points(self.unknowns.adopt(x))
         self.linearisation = self.element.linearise(values, self._dt, self._tangent, 0.0)
         self._slopes = self.element.slopes(self.linearisation)
-        self._linearise_loads([(load, x) for load in self.loads], exactly=True)
+        self._linearise_rest(x, x, exactly=True)
         return self._iterate(x, values, self.linearisation.stress, None)
 
     @contextmanager
@@ -137,7 +164,7 @@ class Equilibrium:
         pressures, forces = [load for load in self.loads if load.follows and load.smooth], []
         for x in (before, (before + after) / 2, after):
             self.unknowns.adopt(x)
-            forces.append(self.free(self._load_forces(pressures)))
+            forces.append(self.free(self.loading.forces(pressures)))
         return self.unknowns.dot(2 * forces[1] - forces[0] - forces[2], after - before) / 3
 
     def energy(self, at: Iterate) -> tuple[float, float]:
@@ -153,21 +180,26 @@ class Equilibrium:
         """The force and moment on each named boundary and from each tool, in a committed state."""
         row = self.supports.reactions(at.x, at.residual)
         for load in self.loads:
-            # A boundary may be both held and pulled.
-            row |= {name: row.get(name, 0.0) + value for name, value in load.report().items()}
+            for name, value in load.report().items():
+                # A boundary may be both held and pulled, but it sweeps only one volume.
+                row[name] = value + (0.0 if name.endswith(".volume") else row.get(name, 0.0))
         return row
 
     def action(self, change: Array) -> Array:
         """The Jacobian times a change of the unknowns, held ones included."""
         unknowns = self.unknowns
         result = unknowns.summed(self.element.action(self.linearisation, unknowns.by_cell(change)))
-        return self._with_loads(result, change, PETSc.Mat.mult)
+        if self.inertia:
+            result += self.inertia.times_mass(change, self.mass_rates)
+        if self.walls and self.walls.pairs:
+            self.walls.pairs.add_product(result, change)
+        return self.loading.add_product(result, change)
 
     def transposed_action(self, weights: Array, of_body: Array | float = 0.0) -> Array:
         """The weights of x, from those of the residual and further ones of the body's part."""
         by_cell = self.unknowns.by_cell(weights + of_body)
         result = self.unknowns.summed(self.element.transposed_action(self._slopes, by_cell))
-        return self._with_loads(result, weights, PETSc.Mat.multTranspose)
+        return self.loading.add_product(result, weights, transposed=True)
 
     def free(self, vector: Array) -> Array:
         """A copy with zeros at the held unknowns."""
@@ -179,37 +211,30 @@ class Equilibrium:
         """The Jacobian of the unknowns that no support holds, times a change."""
         return self.free(self.action(self.free(change)))
 
-    def _with_loads(self, result: Array, vector: Array, multiply: Callable[..., None]) -> Array:
-        if self.load_stiffness is not None:
-            self._operand.array[:] = vector[: self.unknowns.split]
-            multiply(self.load_stiffness, self._operand, self._product)
-            result[: self.unknowns.split] += self._product.array_r
-        return result
-
-    def _linearise_loads(self, places: list[tuple[Load, Array]], exactly: bool = False) -> None:
-        if self.load_stiffness is not None:
-            self.load_stiffness.zeroEntries()
-            for load, x in places:
-                if load.follows:
-                    self.unknowns.adopt(x)
-                    (load.add_exact_stiffness if exactly else load.add_stiffness)(
-                        self.load_stiffness
-                    )
-            self.load_stiffness.assemble()
+    def _linearise_rest(
+        self,
+        x: Array,
+        touching: Array,
+        exactly: bool = False,
+        share: float = 1.0,
+        duration: float | None = None,
+    ) -> None:
+        self.loading.linearise(lambda load: x if load.smooth else touching, exactly, share)
+        if self.walls and not self.walls.idle:
+            self.unknowns.adopt(touching)
+            self.walls.linearise()
+        if self.inertia:
+            self.mass_rates = self.inertia.rates(duration)
 
     def _iterate(self, x: Array, values: Array, stress: Array, trial: Trial | None) -> Iterate:
-        internal = self.unknowns.summed(self.element.residual(values, stress))
+        unknowns, size = self.unknowns, 0.0
+        internal = unknowns.summed(self.element.residual(values, stress))
         if self._drag:
             internal += self._drag * self.drag_forces(x - self._anchor)
-        return Iterate(x, values, internal, internal - self._load_forces(self.loads), trial)
-
-    def _load_forces(self, loads: list[Load]) -> Array:
-        """At the displacement that was last adopted."""
-        forces, split = np.zeros(self.unknowns.size), self.unknowns.split
-        if loads:
-            self._forces.array[:] = 0
-            for load in loads:
-                load.add_forces(self._forces.array)
-            self._forces.scatter_reverse(dolfinx.la.InsertMode.add)
-            forces[:split] = self._forces.array[:split]
-        return forces
+        if self.inertia:
+            size = unknowns.norm(internal[: unknowns.split])
+            internal += self.inertia.forces(x)
+        residual = internal - self.loading.forces(self.loads)
+        residual[unknowns.tail] += self.loading.imbalances()
+        size = max(size, unknowns.norm(internal[: unknowns.split]))
+        return Iterate(x, values, internal, residual, trial, size)

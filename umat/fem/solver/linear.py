@@ -24,11 +24,11 @@ DIRECT_FIRST, DIRECT_AS_FALLBACK = 80_000, 400_000
 OPTIONS = {"ksp_type": "fgmres", "ksp_gmres_restart": 100}
 
 
-def choose_solvers(solver: str, unknowns: int) -> list[str]:
-    """The one to start with, and any to fall back on."""
+def choose_solvers(solver: str, unknowns: int, massive: bool) -> list[str]:
+    """The one to start with, and any to fall back on. Multigrid is slow where mass dominates."""
     if solver != "auto":
         return [solver]
-    if unknowns <= DIRECT_FIRST:
+    if unknowns <= (DIRECT_AS_FALLBACK if massive else DIRECT_FIRST):
         return ["direct"]
     return ["iterative", "direct"] if unknowns <= DIRECT_AS_FALLBACK else ["iterative"]
 
@@ -73,6 +73,7 @@ class LinearSolver:
         self.preconditioner = SOLVERS[statistics.solver](equations, statistics.unknowns)
         self.options = OPTIONS | self.preconditioner.options
         self._ageing: Ageing | None = None
+        self._matrices: list[PETSc.Mat] = []
         self._right, self._solution = equations.unknowns.vector(), equations.unknowns.vector()
         sizes = self._right.getSizes()
         self._action = context = _Action(equations)
@@ -99,8 +100,14 @@ class LinearSolver:
         """Build the preconditioner, if there is none or its time has come."""
         if self._ageing and (any_will_do or not self._ageing.due):
             return
-        self._ksp.setOperators(self._jacobian, self.preconditioner.assemble())
-        if self._ageing is None:
+        matrix = self.preconditioner.assemble()
+        if new := not self._matrices or matrix.handle != self._matrices[-1].handle:
+            self._ksp.getPC().reset()
+            # The last one stays, since SNES may be in the middle of a call with it.
+            self._matrices = [*self._matrices[-1:], matrix]
+            PETSc.garbage_cleanup(self._ksp.comm)
+        self._ksp.setOperators(self._jacobian, matrix)
+        if new:
             self._ksp.setConvergenceHistory(1000, reset=True)
             self.preconditioner.configure(self._ksp.getPC())
         self._ageing = Ageing(self.preconditioner.cost)

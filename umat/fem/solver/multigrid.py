@@ -47,8 +47,8 @@ class FieldSplit:
     def assemble(self) -> PETSc.Mat:
         blocks = self._blocks
         blocks.assemble(self._equations.linearisation, elliptic=True)
-        if self._matrix is None:
-            rows = [[blocks.K, blocks.G], [PETSc.Mat().createTranspose(blocks.G), blocks.M]]
+        if self._matrix is None or blocks.reshaped:
+            rows = [[blocks.K, blocks.G], [PETSc.Mat().createTranspose(blocks.H), blocks.M]]
             self._matrix = PETSc.Mat().createNest(rows, comm=blocks.K.comm)
         self._matrix.assemble()
         return self._matrix

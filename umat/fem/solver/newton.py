@@ -60,13 +60,25 @@ class Newton:
         self._solvers, self._statistics = list(solvers), statistics
         self._given, self._database = dict(options), Options()
         self._instant = Instant(0.0, 0.0)
-        self._smooth = all(load.smooth for load in equations.loads)
         self._x, self._residual = self._unknowns.vector(), self._unknowns.vector()
         self._take_next_solver()
 
     def solve(self, guess: Array, start: Array, instant: Instant, dt: float) -> Iterate:
         """The converged end of a step from `start`. Raises `SolveError` otherwise."""
-        return self.with_solver(lambda linear: self._solve(guess, start, instant, dt))
+        walls, adopt = self._equations.walls, self._unknowns.adopt
+        if walls:
+            adopt(guess)
+            walls.start()
+        while True:
+            try:
+                result = self.with_solver(partial(self._solve, guess, start, instant, dt))
+            except SolveError as failure:
+                if walls and type(failure) is SolveError and (place := walls.place()):
+                    raise SolveError(f"{failure}, while walls press together {place}") from None
+                raise
+            adopt(guess := result.x)
+            if not walls or walls.settled():
+                return result
 
     def with_solver[T](self, task: Callable[[LinearSolver], T]) -> T:
         """Run a task under PETSc's options, and again with the next solver if one stalls."""
@@ -110,11 +122,13 @@ class Newton:
             solver.setErrorIfNotConverged(False)
         PETSc.garbage_cleanup(equations.comm)  # in parallel, what Python has dropped waits for this
 
-    def _solve(self, guess: Array, start: Array, instant: Instant, dt: float) -> Iterate:
+    def _solve(
+        self, guess: Array, start: Array, instant: Instant, dt: float, linear: LinearSolver
+    ) -> Iterate:
         equations, snes, norm = self._equations, self._snes, self._unknowns.norm
         equations.begin(instant, dt)
         if not self._smooth and instant < self._instant:
-            self._linear.retire()  # it knows the contacts of a step that was given up
+            linear.retire()  # it knows the contacts of a step that was given up
         self._instant, self._cause = instant, ""
         x = self._imposed(guess)
         if norm(x - guess) > SUPPORTS_MISSED * norm((x - start)[equations.held]):
@@ -122,8 +136,8 @@ class Newton:
         self._last = self._linearised = equations.linearise(x)
         self._norms: list[float] = []
         self.first_iterate = x  # what the tangent forecasts, once there is one
-        self._linear.prepare()
-        snes.setJacobian(partial(Newton._linearise, self._weak), *snes.getKSP().getOperators())
+        self._noise = equations.rounding()
+        self._prepare()
         self._x.array_w[:] = x
         for kind in ("basic", "bt"):
             if "snes_linesearch_type" not in self._given:
@@ -131,11 +145,20 @@ class Newton:
             snes.solve(None, self._x)
             if (reason := snes.getConvergedReason()) > 0:
                 return self._last if self._last.trial else equations.evaluate(self._last.x)
-            if self._linear.gave_up():
+            if linear.gave_up():
                 raise Stalled
             if reason != Reason.DIVERGED_LOCAL_MIN:
                 break
         raise SolveError(self._cause or describe_reason(reason))
+
+    @property
+    def _smooth(self) -> bool:
+        return self._equations.smooth
+
+    def _prepare(self) -> None:
+        self._linear.prepare()
+        operators = self._snes.getKSP().getOperators()
+        self._snes.setJacobian(partial(Newton._linearise, self._weak), *operators)
 
     def _imposed(self, x: Array) -> Array:
         x = x.copy()
@@ -167,9 +190,8 @@ class Newton:
         if len(self._norms) == 2:
             self.first_iterate = self._last.x
         rtol, atol, _, most = snes.getTolerances()
-        self._forces = unknowns.norm(self._last.internal[: unknowns.split])
-        noise = sum(load.rounding for load in self._equations.loads)
-        self._goal = max(rtol * self._forces, atol, ROUNDING * unknowns.force_scale + noise)
+        self._forces = self._last.size
+        self._goal = max(rtol * self._forces, atol, ROUNDING * unknowns.force_scale + self._noise)
         if norm <= self._goal:
             return Reason.CONVERGED_FNORM_RELATIVE
         if iteration and self._linear.gave_up():
@@ -193,6 +215,6 @@ class Newton:
         still_good = self._smooth and norm <= TANGENT_KEPT * before
         if self._last.x is not self._linearised.x and not still_good:
             self._linearised = self._equations.linearise(self._last.x)
-        self._linear.prepare()
+        self._prepare()
         useful = min(LOOSEST, FORCING * norm / max(self._forces, norm))
         self._linear.aim(max(GOAL_MARGIN * self._goal / norm, useful))

@@ -15,7 +15,10 @@ class Preconditioner(Protocol):
     patience: int  # iterations after which a solve counts as stalled
 
     def assemble(self) -> PETSc.Mat:
-        """The matrix to build it from, at the equations' last linearisation."""
+        """The matrix to build it from, at the equations' last linearisation.
+
+        It is the same object as before, unless its sparsity has changed.
+        """
 
     def configure(self, pc: PETSc.PC) -> None:
         """What options cannot say."""
@@ -38,4 +41,5 @@ class Ageing:
         self._total += iterations, digits
         self._recent = FADING * self._recent + (iterations, digits)
         self.solves += 1
-        self.due = spent or self._recent[0] * self._total[1] > self._total[0] * self._recent[1]
+        dearer = self._recent[0] * self._total[1] > self._total[0] * self._recent[1]
+        self.due = spent or bool(dearer)

@@ -37,7 +37,10 @@ class Ledger:
     released: float = 0.0  # the energy of all snaps
     impulse: float = 0.0  # the norm of the nodal forces, integrated over time
     unstable_at: float = NEVER  # where a step that was given up ended
-    creeping: float = 0.0  # steps since the part began to buckle by creep
+    creeping: float = 0.0  # steps since the part began to buckle by creep, or against its inertia
+    kinetic: float = 0.0  # the most kinetic energy that the body has had
+    damped: float = 0.0  # what the integration of inertia has taken out
+    checked: float = 0.0  # when the stability of a body in motion was last checked
 
     @property
     def instant(self) -> Instant:
@@ -66,6 +69,12 @@ class RunState:
         ledger.external_work += equations.work(self.now, result) if work is None else work
         ledger.impulse = self._impulse(result)
         ledger.time, ledger.share = instant
+        if inertia := equations.inertia:
+            inertia.begin(result.trial.dt)
+            motion = inertia.after(result.x)
+            ledger.damped += inertia.damped(motion)
+            ledger.kinetic = max(ledger.kinetic, inertia.energy(motion.velocity))
+            inertia.commit(motion, result.trial.dt)
         self._unknowns.adopt(result.x)
         equations.begin(instant, 0.0)
         self._points.commit(result.trial)
@@ -77,7 +86,7 @@ class RunState:
     def age(self, result: Iterate) -> float:
         """For how long the forces at the end of a step would have had to act, for its impulse."""
         assert result.trial is not None
-        forces, time = self._forces(result), self.ledger.time + result.trial.dt
+        forces, time = result.size, self.ledger.time + result.trial.dt
         return min(time, self._impulse(result) / forces) if forces else time
 
     def take_back(self) -> None:
@@ -94,11 +103,16 @@ class RunState:
 
     def snapshot(self) -> Snapshot:
         points, unknowns = self._points, self._unknowns
-        cells = {f"solution_{n}": unknowns.by_cell(x) for n, (_, x) in enumerate(self.past)}
+        vectors = {f"solution_{n}": x for n, (_, x) in enumerate(self.past)}
+        shared: dict[str, Any] = {name: float(value) for name, value in asdict(self.ledger).items()}
+        if inertia := self._equations.inertia:
+            motion, shared["last_step"] = inertia.save()
+            vectors |= {f"motion_{name}": x for name, x in motion.items()}
+        cells = {name: unknowns.by_cell(x) for name, x in vectors.items()}
+        shared["extras"] = {name: unknowns.extras_of(x).tolist() for name, x in vectors.items()}
         cells |= {f"material_{name}": rows for name, rows in points.save().items()}
         for n, load in enumerate(self._equations.loads):
             cells |= {f"load_{n}_{name}": rows for name, rows in load.save().items()}
-        shared: dict[str, Any] = {name: float(value) for name, value in asdict(self.ledger).items()}
         shared |= {"past": [time for time, _ in self.past], "peaks": points.peaks().tolist()}
         shared["stabilise"] = self._equations.element.stabilise
         passed = (each for each in self.instabilities if each.kind != "collapse")
@@ -107,10 +121,15 @@ class RunState:
 
     def restore(self, snapshot: Snapshot) -> None:
         cells, shared = snapshot.cells, dict(snapshot.shared)
-        self.past = [
-            (time, self._unknowns.from_cells(cells[f"solution_{n}"]))
-            for n, time in enumerate(shared.pop("past"))
-        ]
+        extras = shared.pop("extras", {})
+        vectors = {
+            name: self._unknowns.from_cells(cells[name], extras.get(name, ()))
+            for name in sorted(cells)
+            if name.startswith(("solution_", "motion_"))
+        }
+        self.past = [(time, vectors[f"solution_{n}"]) for n, time in enumerate(shared.pop("past"))]
+        if inertia := self._equations.inertia:
+            inertia.restore(self.past[0][1], _under("motion_", vectors), shared.pop("last_step"))
         self._points.restore(_under("material_", cells), np.array(shared.pop("peaks")))
         self.instabilities = [Instability(*each) for each in shared.pop("instabilities", ())]
         self._equations.element.penalise(shared.pop("stabilise"))
@@ -120,13 +139,9 @@ class RunState:
             load.restore(_under(f"load_{n}_", cells), self.ledger.instant)
         self.settle(self.past[0][1])
 
-    def _forces(self, at: Iterate) -> float:
-        return self._unknowns.norm(at.internal[: self._unknowns.split])
-
     def _impulse(self, result: Iterate) -> float:
         assert result.trial is not None
-        mean = (self._forces(self.now) + self._forces(result)) / 2
-        return self.ledger.impulse + mean * result.trial.dt
+        return self.ledger.impulse + (self.now.size + result.size) / 2 * result.trial.dt
 
 
 def _under(prefix: str, cells: dict[str, Array]) -> dict[str, Array]:

@@ -31,6 +31,14 @@ STEPS_A_FOLD = 3  # while a disturbance grows by creep, the fewest steps in whic
 CREEP_GROWTH = 1.25  # of a step meanwhile, since each that is too long is lost
 SEED_EVERY = 12  # steps meanwhile, between searches for further modes
 
+# With inertia. A run starts without acceleration, which a tiny first step makes up for.
+FIRST_STEP, RESOLVED, TINIEST = 0.03, 0.25, 1e-4  # of the finest time of interest
+SWINGING_GROWTH = 1.5  # of a step, since the error vanishes at each turn of a vibration
+FADED = 0.03  # of the most kinetic energy so far: a vibration that holds less is resolved less
+# While this share of the energy has been kinetic, a check of stability needs factors of its own.
+# It then waits until the time has grown by a factor.
+IN_MOTION, CHECK_AGAIN = 0.02, 1.5
+
 
 @dataclass(frozen=True)
 class Step:
@@ -65,6 +73,8 @@ class TimeLoop:
         self._lookout = Lookout(equations, self._stability)
         self._buckling = Buckling(equations, newton, self._stability, self.state)
         self._no_jump_until = -np.inf
+        self._inertia = equations.inertia
+        self._massive = bool(self._inertia and self._inertia.body)
         self.follow([])
 
     def advance(self, end: float, on_step: Callable[[], None]) -> None:
@@ -99,6 +109,8 @@ class TimeLoop:
                 while ledger.share < share:
                     self._step(ledger.share, share, step_size.SMALLEST, np.inf, initial=True)
         ledger.share, ledger.proposal, ledger.unstable_at = 1.0, NEVER, NEVER
+        if self._inertia:
+            ledger.proposal = FIRST_STEP * self._inertia.finest
         state.past = [(0.0, state.now.x)]
         self.forget()
 
@@ -110,7 +122,10 @@ class TimeLoop:
             del past[1:]
         if any(load.slack for load in self.equations.loads):
             del past[1:]  # a loose body would fly on at the speed with which it was let go
-        least = max(step_size.SMALLEST * (stop - ledger.last_stop), step_size.CLOCK * stop)
+        least = step_size.SMALLEST * (stop - ledger.last_stop)
+        if self._inertia:
+            least = min(least, TINIEST * self._inertia.finest)
+        least = max(least, step_size.CLOCK * stop)
         self._step(ledger.time, stop, limits.smallest or least, limits.largest)
 
     def _step(
@@ -150,7 +165,7 @@ class TimeLoop:
             )
             error = self._error(result)
             if self._watching and self._has_leapt(step, guess, result, error):
-                if not step.brief:
+                if not (self._is_resolved(step) if self._swings(step) else step.brief):
                     ledger.proposal = step_size.shortened(step.size, max(error, HALVING))
                     return False
                 if self._jump(step):
@@ -158,7 +173,12 @@ class TimeLoop:
             if error > 1 and not step.at_limit:
                 ledger.proposal = step_size.shortened(step.size, error)
                 return False
-            return self._commit_if_stable(step, result, error)
+            proposal = step_size.next_size(step.size, error, ledger.proposal)
+            if self._inertia and step.instant.time:
+                proposal = self._swinging_proposal(step, result, proposal)
+                if not proposal:
+                    return False
+            return self._commit_if_stable(step, result, proposal)
         except (OutOfMemory, NoStableState):
             raise
         except SolveError as failure:
@@ -172,34 +192,61 @@ class TimeLoop:
             ledger.proposal = step.size * step_size.AFTER_FAILURE
             return False
 
-    def _commit_if_stable(self, step: Step, result: Iterate, error: float) -> bool:
+    def _swings(self, step: Step) -> bool:
+        """Whether the body's own mass carries it through a loss of stability."""
+        return self._massive and step.instant.time > 0
+
+    def _is_resolved(self, step: Step) -> bool:
+        """Whether a step is so short that the mesh has nothing quicker to show."""
+        assert self._inertia
+        return step.at_limit or step.size <= RESOLVED * self._inertia.finest * (1 + step_size.EVEN)
+
+    def _swinging_proposal(self, step: Step, result: Iterate, proposal: float) -> float:
+        """The next step as far as inertia allows it, or 0 if this one was too long."""
+        inertia, ledger = self._inertia, self.state.ledger
+        assert inertia
+        standing = FADED * (ledger.kinetic + ledger.energy) + self._negligible
+        error = inertia.error(inertia.after(result.x), self.equations.held, standing)
+        error, shortest = error / self._stepping.tolerance, RESOLVED * inertia.finest
+        if error > 1 and not self._is_resolved(step):
+            ledger.proposal = max(step_size.shortened(step.size, error), shortest)
+            return 0.0
+        allowed = max(step_size.next_size(step.size, error, ledger.proposal), shortest)
+        return min(proposal, allowed, max(SWINGING_GROWTH * step.size, ledger.proposal))
+
+    def _commit_if_stable(self, step: Step, result: Iterate, proposal: float) -> bool:
         state, ledger, stability = self.state, self.state.ledger, self._stability
-        dt, proposal = (
-            step.instant.time - ledger.time,
-            step_size.next_size(step.size, error, ledger.proposal),
-        )
+        dt, swings = step.instant.time - ledger.time, self._swings(step)
         # A disturbance matters if it could grow e-fold in the time for which the loads have acted.
         age = max(state.age(result), dt)
+        moving = swings and ledger.kinetic > IN_MOTION * ledger.energy
+        due = not moving or ledger.creeping or step.end > CHECK_AGAIN * ledger.checked
         if (
-            not self._watching
-            or self._is_foreseen(step, result, age)
+            not (self._watching and due)
+            or (not moving and self._is_foreseen(step, result, age))
             or stability.is_stable(result, age)
         ):
             state.commit(result, step.instant, step.end)
             ledger.proposal, ledger.creeping = proposal, 0
+            ledger.checked = ledger.time if due else ledger.checked
             return True
-        if not (step.brief or ledger.creeping):
+        if not (step.brief or ledger.creeping or moving):
             ledger.unstable_at = step.end
             return False
-        quick = dt if step.brief else STEPS_A_FOLD * dt
-        if not (self._points.viscous and dt and stability.is_stable(result, quick)):
+        quick = dt if step.brief and not swings else STEPS_A_FOLD * dt
+        if not ((self._points.viscous or swings) and dt and stability.is_stable(result, quick)):
+            if swings and step.at_limit:
+                raise SolveError("the part gives way more quickly than that")
             ledger.proposal = step.size / 2
             return step.brief and self._jump(step, result)
         state.commit(result, step.instant, step.end)
-        longest = CREEP_GROWTH * dt if ledger.creeping else age / (2 * STEPS_A_FOLD)
+        longest = CREEP_GROWTH * dt if ledger.creeping or swings else age / (2 * STEPS_A_FOLD)
         ledger.proposal, ledger.unstable_at = min(proposal, longest), NEVER
         if ledger.creeping % SEED_EVERY == 0:
-            self._buckling.seed(age, first=not ledger.creeping)
+            if swings:
+                self._buckling.nudge(age, quick, first=not ledger.creeping)
+            else:
+                self._buckling.seed(age, first=not ledger.creeping)
         ledger.creeping += 1
         return True
 
@@ -223,14 +270,14 @@ class TimeLoop:
         if missed <= max(UNFORESEEN * largest(result.x - start), NOTICEABLE * largest(start)):
             return False
         # Nothing forecasts a first touch, or where a loose body goes.
-        untouched = not all(load.smooth for load in equations.loads) and strain(start) < STILL
+        untouched = not equations.smooth and strain(start) < STILL
         loose = any(load.slack for load in equations.loads)
         return strain(result.x - start) > STILL and not (untouched or loose)
 
     def _jump(self, step: Step, unstable: Iterate | None = None) -> bool:
         ledger = self.state.ledger
         in_vain = not (unstable or step.at_limit) and step.start < self._no_jump_until
-        if not (self._watching and step.brief) or in_vain:
+        if not (self._watching and step.brief) or in_vain or self._swings(step):
             return False
         if not self._buckling.jump(step.instant, step.end, unstable):
             self._no_jump_until = step.end

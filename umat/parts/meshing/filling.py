@@ -32,7 +32,7 @@ def fill(skin: Skin, size: float, curved: Flags) -> Tetrahedra:
     shell_at = np.full((len(skin.triangles), 2), -1)
     piece_of: list[int] = []
     region_of: list[int] = []
-    for region in np.unique(skin.sides[skin.sides >= 0]):
+    for region in np.unique(skin.sides[skin.sides >= 0]).tolist():
         own = region_skin(skin, region)
         number = separate(own)
         shell_at[skin.sides == region] = len(piece_of) + number

@@ -1,0 +1,226 @@
+"""Which points of the part's surface are against which of its facets, and where on those.
+
+A point's weight fades to nothing just beyond a facet's edge, and as the two turn away from each
+other. So a pairing changes smoothly with the shape, and no tie is left for rounding to break.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import dolfinx
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Array, Indices
+from .search import FacetTree
+from .shapes import unit
+from .surface import ContactSurface
+
+# In sizes of a cell, which is the lesser of its facet's width and its thickness, as they are now.
+NEAR = 0.15  # a gap that a solve may close
+BEHIND = 0.1  # a point that starts deeper than this behind a facet is on the wall's other side
+PLUNGE = 0.5  # the deepest overlap that a step may try
+SLIDE = 1.0  # of a facet's width: the furthest that touching points may slide in a step
+BEYOND = 0.03  # of a facet: how far beyond its edge a point's weight fades
+# In cosines between the normals, one of them reversed.
+FACING = 0.1  # from which the weight fades in
+RIVAL = 0.25  # behind the best of a point's facets, from which it fades out, or corners would catch
+PROJECTIONS = 4  # iterations for the nearest place on a curved facet
+
+
+class Shape:
+    """Where all outer facets are. `x` has their nodes, and `normals` are at their points."""
+
+    def __init__(self, boundary: "Boundary", x: Array) -> None:
+        self.x, self._boundary = x, boundary
+        by_node = x.transpose(1, 2, 0).reshape(x.shape[1], -1)
+        a, b = (boundary.slopes @ by_node).reshape(2, -1, 3, len(x))
+        normals = np.cross(a, b, axis=1) * boundary.outward
+        lengths = np.sqrt((normals**2).sum(axis=1, keepdims=True))
+        self.normals, self.areas = (normals / lengths).transpose(2, 0, 1), lengths.mean(axis=(0, 1))
+
+    @cached_property
+    def size(self) -> Array:
+        """A cell keeps its volume, so it thins as its facet grows."""
+        boundary = self._boundary
+        grown = self.areas / boundary.rest.areas
+        return np.minimum(boundary.width * np.sqrt(grown), boundary.thickness / grown)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """A row for each of this rank's points and each facet that it is near."""
+
+    points: Indices
+    facets: Indices
+    local: Array  # the coordinates of the nearest place on the facet
+    normals: Array  # there
+    gaps: Array
+    sizes: Array
+    weights: Array  # from 0 to 1
+    hasty: NDArray[np.bool_]  # whether the step is too long to follow this pair
+
+
+class Boundary:
+    """All outer facets, of which each rank knows the whole. Its methods are collective."""
+
+    def __init__(self, u: dolfinx.fem.Function, surface: ContactSurface) -> None:
+        self._u, self._surface, V, comm = u, surface, u.function_space, surface.comm
+        self.per_facet, self._element = len(surface.points), surface.element
+        table = self._element.tabulate(1, surface.points)[..., 0]
+        self.basis, self.slopes = table[0], table[1:]
+        self._is_triangle = self._element.dim == 6
+
+        def of_all(values: Array) -> Array:
+            return np.concatenate(comm.allgather(values))
+
+        counts = comm.allgather(len(own := surface.facet_nodes))
+        self.own = slice(first := sum(counts[: comm.rank]), first + len(own))
+        self.nodes = of_all(V.dofmap.index_map.local_to_global(own.ravel()).reshape(own.shape))
+        self.outward, self.X = of_all(surface.outward), of_all(V.tabulate_dof_coordinates()[own])
+        self.width, self.stiffness, modulus = (
+            of_all(values[:: self.per_facet])
+            for values in (surface.width, surface.stiffness, surface.modulus)
+        )
+        self.thickness = modulus / self.stiffness * (3 if self._is_triangle else 1)
+        self.rest, self._tree = Shape(self, self.X), FacetTree(self.X.mean(axis=1))
+
+    def shape(self) -> Shape:
+        """As `u` is now."""
+        moved = self._u.x.array.reshape(-1, 3)[self._surface.facet_nodes]
+        return Shape(self, self.X + np.concatenate(self._surface.comm.allgather(moved)))
+
+    def facets_of(self, points: Indices) -> Indices:
+        return self.own.start + points // self.per_facet
+
+    def stencil(self, pairing: Pairing) -> tuple[Array, Indices]:
+        """What gives each pair's vector from the facet to the point, and the facet's two tangents.
+
+        That is three rows of weights, and the point's facet and the other, whose nodes they weigh.
+        """
+        theirs, own = (
+            self._table(pairing.local),
+            np.zeros((len(pairing.points), 3, self._element.dim)),
+        )
+        own[:, 0], theirs[:, 0] = self.basis[pairing.points % self.per_facet], -theirs[:, 0]
+        return np.concatenate([own, theirs], axis=2), np.c_[
+            self.facets_of(pairing.points), pairing.facets
+        ]
+
+    def curvatures(self, pairing: Pairing, shape: Shape) -> Array:
+        """The slopes of the facets' normals."""
+        at = (
+            self._element.tabulate(2, pairing.local)[..., 0].swapaxes(0, 1)
+            @ shape.x[pairing.facets]
+        )
+        bends = np.vecdot(at[:, [3, 4, 4, 5]], pairing.normals[:, None]).reshape(-1, 2, 2)
+        duals = duals_of(at[:, 1:3], pairing.normals)
+        return -duals.mT @ bends @ duals
+
+    def pair(self, start: Shape, end: Shape) -> Pairing:
+        """At the end of a straight way from the start. It needs no communication."""
+        points, facets, when = self._candidates(start, end)
+        own, share = self.facets_of(points), when[:, None]
+        nodes = start.x[facets] + share[:, None] * (end.x[facets] - start.x[facets])
+        before, after = self._places(points, start.x), self._places(points, end.x)
+        local, table = self._project(before + share * (after - before), nodes)
+        at_start, at_end = table @ start.x[facets], table @ end.x[facets]
+        old_normals, normals = (self._normals(at, facets) for at in (at_start, at_end))
+        before, after = before - at_start[:, 0], after - at_end[:, 0]
+        gaps, sizes = np.vecdot(after, normals), np.minimum(end.size[own], end.size[facets])
+
+        in_front = np.vecdot(before, old_normals) > -BEHIND * start.size[facets]
+        facing = -np.vecdot(end.normals[own, points % self.per_facet], normals)
+        weights = _fade(1 - self._outside(local) / BEYOND) * _fade(facing / FACING - 1)
+        slide = np.linalg.norm(np.cross(before, old_normals), axis=1) / self.width[facets]
+        hasty = (weights > 0) & (gaps < 0) & ((in_front & (when < 1)) | (slide > SLIDE))
+        weights *= in_front & (gaps < NEAR * sizes)
+        best = np.zeros(len(self._surface.X))
+        np.maximum.at(best, points, facing * weights * _fade(1 - gaps / (NEAR * sizes)))
+        weights *= _fade(2 + (facing - best[points]) / RIVAL)
+        columns = points, facets, local, normals, gaps, sizes, weights, hasty
+        return Pairing(*(column[(weights > 0) | hasty] for column in columns))
+
+    def _candidates(self, start: Shape, end: Shape) -> tuple[Indices, Indices, Array]:
+        """By taking facets as flat. The third is the share of the step at which to look closer."""
+        margin, motion = NEAR * self.width[:, None], end.x - start.x
+        parts = start.x, motion, end.normals
+        low, high = (np.hstack([_over_nodes(f, part) for part in parts]) for f in (np.min, np.max))
+        low[:, :3], high[:, :3] = low[:, :3] - margin, high[:, :3] + margin
+        own, facets = self._tree.pairs(low, high, self.own, FACING)
+        own, facets = own[own != facets], facets[own != facets]
+
+        chosen, numbers = np.unique(facets, return_inverse=True)
+        gaps, views = [], []
+        for shape in (start, end):
+            centres, frames, bulges = (each[numbers] for each in self._planes(shape, chosen))
+            views.append((self.basis @ shape.x[own] - centres) @ frames)
+            gaps.append((views[-1][..., 2], bulges))
+        (first, old_bulges), (last, bulges) = gaps
+        sizes = np.minimum(end.size[own], end.size[facets])[:, None]
+        deepest = -PLUNGE * sizes - bulges
+        when = np.ones_like(last)
+        np.divide(first - deepest, first - last, out=when, where=(last < deepest) & (last < first))
+        local = views[0][..., :2] + when.clip(0, 1)[..., None] * (views[1] - views[0])[..., :2]
+        kept = first > -BEHIND * start.size[facets, None] - old_bulges
+        kept &= (last < NEAR * sizes + bulges) & (self._outside(local + self._centre) < 0.25)
+        pairs, within = np.nonzero(kept)
+        own, facets, when = own[pairs], facets[pairs], when[kept].clip(0, 1)
+        node = np.c_[self.nodes[own], np.full(len(own), -1)][np.arange(len(own)), within]
+        apart = (self.nodes[facets] != node[:, None]).all(axis=1)
+        points = (own - self.own.start) * self.per_facet + within
+        return points[apart], facets[apart], when[apart]
+
+    def _planes(self, shape: Shape, facets: Indices) -> tuple[Array, Array, Array]:
+        """Centres; what gives local coordinates and the gap from there; and how far nodes stray."""
+        nodes = shape.x[facets]
+        middle = self._element.tabulate(1, self._centre[None])[:, 0, :, 0] @ nodes
+        normals = self._normals(middle, facets)[:, None]
+        frames = np.linalg.inv(np.concatenate([middle[:, 1:], normals], axis=1))
+        bulges = abs(np.vecdot(nodes - middle[:, :1], normals)).max(axis=1, keepdims=True)
+        return middle[:, :1], frames, bulges
+
+    def _project(self, places: Array, nodes: Array) -> tuple[Array, Array]:
+        """The nearest local coordinates, and the basis and its slopes there."""
+        local = np.tile(self._centre, (len(places), 1))
+        for _ in range(PROJECTIONS * bool(len(places))):
+            at = self._table(local) @ nodes
+            tangents, rest = at[:, 1:], (places - at[:, 0])[..., None]
+            step = np.linalg.solve(tangents @ tangents.mT, tangents @ rest)[..., 0]
+            local = (local + step).clip(-0.5, 1.5)
+        return local, self._table(local)
+
+    def _table(self, local: Array) -> Array:
+        return self._element.tabulate(1, local)[..., 0].swapaxes(0, 1)
+
+    def _normals(self, at: Array, facets: Indices) -> Array:
+        return unit(np.cross(at[:, 1], at[:, 2]) * self.outward[facets, None])
+
+    def _places(self, points: Indices, x: Array) -> Array:
+        basis = self.basis[points % self.per_facet]
+        return np.einsum("pn,pni->pi", basis, x[self.facets_of(points)])
+
+    def _outside(self, local: Array) -> Array:
+        """How far beyond the facet's edge, in its own coordinates."""
+        a, b = local[..., 0], local[..., 1]
+        far = a + b if self._is_triangle else np.maximum(a, b)
+        return np.maximum(-np.minimum(a, b), far - 1)
+
+    @cached_property
+    def _centre(self) -> Array:
+        return self._element.points.mean(axis=0)
+
+
+def duals_of(tangents: Array, normals: Array) -> Array:
+    """The two vectors whose products with a vector along a facet are its local coordinates."""
+    across = np.cross(tangents[:, ::-1], normals[:, None])
+    return across / np.vecdot(across, tangents)[..., None]
+
+
+def _over_nodes(bound: Any, values: Array) -> Array:
+    return bound(np.ascontiguousarray(values.swapaxes(0, 1)), axis=0)  # quicker than a short axis
+
+
+def _fade(values: Array) -> Array:
+    return values.clip(0, 1)
