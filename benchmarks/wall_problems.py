@@ -18,14 +18,15 @@ def ramp(*values: float) -> History:
     return History(range(len(values) + 1), [0, *values])
 
 
-def block(size: Any, cells: Any, cell: str, corner: Any = (0, 0, 0), curved: bool = False) -> Body:
+def block(size: Any, cells: Any, cell: str, corner: Any = (0, 0, 0)) -> Body:
     geometry = box(size, cells, cell, SELF).mesh.geometry
-    x, nodes = geometry.x + corner, geometry.dofmaps[0].astype(np.int64)
-    if curved:
-        nodes, parents = second_order(nodes)
-        used = (parents >= 0)[..., None]
-        x = (x[parents] * used).sum(axis=1) / used.sum(axis=1)
-    return x, nodes
+    return geometry.x + corner, geometry.dofmaps[0].astype(np.int64)
+
+
+def curvable(x: np.ndarray, cells: np.ndarray) -> Body:
+    nodes, parents = second_order(cells)
+    used = (parents >= 0)[..., None]
+    return (x[parents] * used).sum(axis=1) / used.sum(axis=1), nodes
 
 
 def apart(*bodies: Body, comm: Any = SELF) -> Part:
@@ -58,7 +59,7 @@ def halved(cells: int, cell: str, **options: Any) -> float:
     """
 
     def strip(count: int, side: int) -> Body:
-        x, nodes = block((6, 1, 2), (3 * count, 1, count), cell, curved=True)
+        x, nodes = curvable(*block((6, 1, 2), (3 * count, 1, count), cell))
         x[:, 2] = side * (x[:, 2] + (0.1 + (x[:, 0] / 6) ** 2) * (1 - x[:, 2] / 2))
         return x, nodes
 
@@ -81,8 +82,8 @@ def hertz(cells: int, cell: str) -> float:
     radii, moduli, depth, size = (150.0, 300.0), (1.0, 3.0), 0.01, 400.0
 
     def quarter(count: int, radius: float, side: int) -> Body:
-        x, nodes = block((1, 1, 1), (count,) * 3, cell, curved=True)
-        x = size * np.sinh(7.5 * x) / np.sinh(7.5)
+        x, nodes = block((1, 1, 1), (count,) * 3, cell)
+        x, nodes = curvable(size * np.sinh(7.5 * x) / np.sinh(7.5), nodes)
         # Far from the contact, the shape has only to keep clear.
         bow = np.minimum((x[:, :2] ** 2).sum(axis=1) / (2 * radius), 1.0)
         x[:, 2] = side * (x[:, 2] + bow * (1 - x[:, 2] / size))

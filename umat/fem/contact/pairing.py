@@ -27,10 +27,11 @@ BEYOND = 0.03  # of a facet: how far beyond its edge a point's weight fades
 FACING = 0.1  # from which the weight fades in
 RIVAL = 0.25  # behind the best of a point's facets, from which it fades out, or corners would catch
 PROJECTIONS = 4  # iterations for the nearest place on a curved facet
+CONTINUED = 0.15  # of a facet: how far beyond it they go, since its shape may fold back out there
 
 
 class Shape:
-    """Where all outer facets are. `x` has their nodes, and `normals` are at their points."""
+    """Where all outer facets are. `x` and `normals` are at their nodes."""
 
     def __init__(self, boundary: "Boundary", x: Array) -> None:
         self.x, self._boundary = x, boundary
@@ -69,7 +70,8 @@ class Boundary:
         self._u, self._surface, V, comm = u, surface, u.function_space, surface.comm
         self.per_facet, self._element = len(surface.points), surface.element
         table = self._element.tabulate(1, surface.points)[..., 0]
-        self.basis, self.slopes = table[0], table[1:]
+        self.basis, self._at_points = table[0], table.swapaxes(0, 1)
+        self.slopes = self._element.tabulate(1, self._element.points)[1:, ..., 0]
         self._is_triangle = self._element.dim == 6
 
         def of_all(values: Array) -> Array:
@@ -131,7 +133,8 @@ class Boundary:
         gaps, sizes = np.vecdot(after, normals), np.minimum(end.size[own], end.size[facets])
 
         in_front = np.vecdot(before, old_normals) > -BEHIND * start.size[facets]
-        facing = -np.vecdot(end.normals[own, points % self.per_facet], normals)
+        own_normals = self._normals(self._at_points[points % self.per_facet] @ end.x[own], own)
+        facing = -np.vecdot(own_normals, normals)
         weights = _fade(1 - self._outside(local) / BEYOND) * _fade(facing / FACING - 1)
         slide = np.linalg.norm(np.cross(before, old_normals), axis=1) / self.width[facets]
         hasty = (weights > 0) & (gaps < 0) & ((in_front & (when < 1)) | (slide > SLIDE))
@@ -164,11 +167,14 @@ class Boundary:
         np.divide(first - deepest, first - last, out=when, where=(last < deepest) & (last < first))
         local = views[0][..., :2] + when.clip(0, 1)[..., None] * (views[1] - views[0])[..., :2]
         kept = first > -BEHIND * start.size[facets, None] - old_bulges
-        kept &= (last < NEAR * sizes + bulges) & (self._outside(local + self._centre) < 0.25)
+        kept &= (last < NEAR * sizes + bulges) & (
+            self._outside(local + self._centre) < 2 * CONTINUED
+        )
         pairs, within = np.nonzero(kept)
         own, facets, when = own[pairs], facets[pairs], when[kept].clip(0, 1)
-        node = np.c_[self.nodes[own], np.full(len(own), -1)][np.arange(len(own)), within]
-        apart = (self.nodes[facets] != node[:, None]).all(axis=1)
+        # A point on an edge that the two facets share cannot leave either.
+        foreign = (self.nodes[own][:, :, None] != self.nodes[facets][:, None]).all(axis=2)
+        apart = (foreign & (abs(self.basis[within]) > 1e-9)).any(axis=1)
         points = (own - self.own.start) * self.per_facet + within
         return points[apart], facets[apart], when[apart]
 
@@ -188,7 +194,7 @@ class Boundary:
             at = self._table(local) @ nodes
             tangents, rest = at[:, 1:], (places - at[:, 0])[..., None]
             step = np.linalg.solve(tangents @ tangents.mT, tangents @ rest)[..., 0]
-            local = (local + step).clip(-0.5, 1.5)
+            local = (local + step).clip(-CONTINUED, 1 + CONTINUED)
         return local, self._table(local)
 
     def _table(self, local: Array) -> Array:

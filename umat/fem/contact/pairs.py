@@ -16,6 +16,10 @@ from .shapes import Patches, outer, unit
 from .surface import ContactPoints, ContactSurface
 
 
+# The finer mesh's points get most of the area, since those of a coarse one would dent it.
+FINENESS, LEAST_PART = 4, 0.03
+
+
 @dataclass(frozen=True, eq=False)
 class PointState:
     """What the surface's points carry from one pairing to the next."""
@@ -36,7 +40,7 @@ class Pairs(ContactPoints):
     """Each point meets the paraboloid that fits its facet, and that moves and turns with it.
 
     A pair has three vectors, which are linear in `u`: from the facet to the point, and the facet's
-    two tangents. Each wall's points meet the other's facets, so each stands for half of its area.
+    two tangents. Each wall's points meet the other's facets, and the two share the area.
     """
 
     def __init__(
@@ -53,7 +57,10 @@ class Pairs(ContactPoints):
         self.comm, self.pairing, self._u, self._count = surface.comm, pairing, u, len(surface.X)
         points, facets = pairing.points, pairing.facets
         self.shares = pairing.weights / np.maximum(self._summed(pairing.weights), 1)[points]
-        self.areas = self.shares * surface.areas[points] / 2
+        finer = 1 / (1 + (surface.width[points] / boundary.width[facets]) ** FINENESS)
+        self.areas = (
+            self.shares * surface.areas[points] * (LEAST_PART + (1 - 2 * LEAST_PART) * finer)
+        )
         self.width = np.minimum(surface.width[points], boundary.width[facets])
         self.stiffness = np.minimum(surface.stiffness[points], boundary.stiffness[facets])
         self._outward = boundary.outward[facets, None]

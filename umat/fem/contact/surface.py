@@ -43,16 +43,16 @@ class ContactSurface(ContactPoints):
     """
 
     def __init__(
-        self, u: dolfinx.fem.Function, body: MaterialPoints, facets: Indices, at_nodes: bool = False
+        self, u: dolfinx.fem.Function, body: MaterialPoints, facets: Indices, closed: bool = False
     ) -> None:
-        """The points are Gauss's, or else `at_nodes`, and so on the facets' edges as well."""
+        """The points are Gauss's, or those of a `closed` rule, which has some on the edges."""
         self._u, self.comm, V = u, body.rule.comm, u.function_space
         cell, self.nodal_size = V.mesh.basix_cell(), len(u.x.array)
         self._cells, self._sides, self._shape = _cells_and_sides(V.mesh, facets)
         shape = basix.cell.subentity_types(cell)[2][0]
         self.element = lagrange(shape.name, 2)
         rule = (
-            _nodal_rule(self.element) if at_nodes else basix.make_quadrature(shape, SURFACE_DEGREE)
+            _closed_rule(self.element) if closed else basix.make_quadrature(shape, SURFACE_DEGREE)
         )
         self.points: Array = rule[0]
         weights = rule[1]
@@ -122,11 +122,20 @@ class ContactSurface(ContactPoints):
         return (values.T * self.areas).T.reshape(-1, len(self.points), *values.shape[1:])
 
 
-def _nodal_rule(element: basix.finite_element.FiniteElement) -> tuple[Array, Array]:
-    """Of degree 3. A triangle's needs the centre too, or its corners would have no weight."""
-    if element.dim == 9:
-        return element.points, np.array([1, 1, 1, 1, 4, 4, 4, 4, 16]) / 36
-    return np.r_[element.points, [[1 / 3, 1 / 3]]], np.array([3, 3, 3, 8, 8, 8, 27]) / 120
+def _closed_rule(element: basix.finite_element.FiniteElement) -> tuple[Array, Array]:
+    """A rule of degree 3 at the nodes of each quarter of a facet.
+
+    Another mesh's shape functions have kinks within the facet. Without the quarters, a uniform
+    pressure would pass to it with errors of 10 %, and with them it is under 1 %.
+    """
+    points, weights = element.points, np.array([1, 1, 1, 1, 4, 4, 4, 4, 16]) / 36
+    last = points + 1
+    if element.dim == 6:  # without the centre, a triangle's corners would have no weight
+        points = np.r_[points, [[1 / 3, 1 / 3]]]
+        weights, last = np.array([3, 3, 3, 8, 8, 8, 27]) / 120, 1 - points
+    quarters = np.vstack([points, points + np.eye(2)[0], points + np.eye(2)[1], last]) / 2
+    distinct, which = np.unique(quarters.round(14), axis=0, return_inverse=True)
+    return distinct, np.bincount(which.ravel(), np.tile(weights, 4) / 4)
 
 
 def _cells_and_sides(

@@ -33,7 +33,7 @@ class Walls(Load):
         topology = u.function_space.mesh.topology
         topology.create_connectivity(2, 3)
         outside = dolfinx.mesh.exterior_facet_indices(topology)
-        self._u, self._surface = u, ContactSurface(u, body, outside, at_nodes=True)
+        self._u, self._surface = u, ContactSurface(u, body, outside, closed=True)
         self._boundary = boundary = Boundary(u, self._surface)
         self.friction, self.symmetric, self._tether = friction, not friction, 0.0
         self.pairs: Pairs | None = None
