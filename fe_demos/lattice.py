@@ -1,8 +1,9 @@
-"""A graded cellular block whose struts buckle, with its force plateau and its loop.
+"""A graded cellular block that is crushed: its struts buckle, and then it densifies.
 
 The block is soft at the top and stiff at the bottom, and its mesh is perfect. The solver finds the
 load at which the struts give way, and follows them as they bow. From there on the force hardly
-rises, which is what makes such a block a good cushion.
+rises, which is what makes such a block a good cushion. Once the cells have closed, their walls
+press on each other, and the force climbs steeply.
 """
 
 import numpy as np
@@ -13,13 +14,13 @@ from umat.demos import _pictures, _shell
 from umat.fem import Simulation
 from umat.parts import read_mesh
 
-HEIGHT, TRAVEL, DURATION = 24.8, 4.0, 80.0  # mm, mm, s
-times = np.linspace(0, DURATION, 81)
+HEIGHT, TRAVEL, DURATION = 24.8, 17.5, 350.0  # mm, mm, s
+times = np.linspace(0, DURATION, 71)
 travel = History([0, DURATION / 2, DURATION], [0, -TRAVEL, 0])
 
 folder, flags = _shell.options("lattice")
 part = read_mesh(_shell.MESHES / "lattice.msh")  # the back half of the block
-block = Simulation(part, "agilus-vero", lambda x: 88 + 8 * x[2] / HEIGHT)
+block = Simulation(part, "agilus-vero", lambda x: 88 + 8 * x[2] / HEIGHT, self_friction=0.3)
 block.symmetry("symmetry")
 block.displace("bottom", x=0, y=0, z=0)
 block.displace("top", x=0, y=0, z=travel)
@@ -32,6 +33,7 @@ _shell.summarise(
     folder,
     {
         "buckling_force_N": [events[0][1]],
+        "plateau_force_N": [np.median(force[: depth.argmax() + 1])],
         "last_force_N": [force[depth.argmax()]],
         "work_in_mJ": [2 * history["external_work"].max()],
         "absorbed_mJ": [2 * history["external_work"][-1]],

@@ -63,4 +63,12 @@ def beyond_fit(material: Material, I1: float, rate: float, glassy_I1: float = 3.
             f"{rate:.3g} /s, {rate / (limit or np.nan):.3g} times the {which} in its data "
             f"({limit:.3g} /s)"
         )
+    # A material that rests on moduli knows a range of times instead.
+    shortest, reached = material.fitted.get("time", (0.0, np.inf))[0], np.sqrt(max(I1 - 3, 0) / 3)
+    if "rate" not in material.fitted and shortest * rate > 1.01 * reached > 0:
+        sentences.append(
+            f"the strain rate leaves the range that '{material.name}' was fitted to: at its peak "
+            f"of {rate:.3g} /s, the largest strain takes {reached / rate:.2g} s, and its data "
+            f"start at {shortest:.3g} s"
+        )
     return sentences

@@ -32,7 +32,9 @@ STYLE = {
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
 }
-_UNITS = {"force": " (N)", "u": " (mm)", **dict.fromkeys(["moment", "energy", "work"], " (N mm)")}
+_UNITS = {"force": " (N)", "moment": " (N mm)", "energy": " (N mm)", "work": " (N mm)"}
+_UNITS |= {"damping": " (N mm)", "pressure": " (MPa)", "volume": " (mm³)", "travel": " (mm)"}
+_UNITS |= {"velocity": " (mm/s)", "acceleration": " (mm/s²)", "u": " (mm)"}
 RESINS = LinearSegmentedColormap.from_list("resins", ["#f6f1e4", "#7fc6c4", "#1f6fb2"])
 STRESS_COLOURS = LinearSegmentedColormap.from_list(
     "stress", colormaps["magma"](np.linspace(0.22, 0.9))
@@ -132,13 +134,15 @@ def _curve(
 
 
 def _energies(axes: Axes, history: dict[str, Array], units: dict[str, str]) -> None:
-    time, layers = history["time"], (history["dissipated_energy"], history["stored_energy"])
-    axes.stackplot(
-        time, *layers, colors=[ORANGE, BLUE], alpha=0.55, labels=["dissipated", "stored"]
-    )
+    time, colours = history["time"], {"dissipated": ORANGE, "stored": BLUE, "kinetic": GREY}
+    kinds = [kind for kind in colours if f"{kind}_energy" in history]
+    layers = [history[f"{kind}_energy"] for kind in kinds]
+    axes.stackplot(time, *layers, colors=colours.values(), alpha=0.55, labels=kinds)
     axes.plot(time, history["external_work"], color=INK, linewidth=1.2, label="work done")
     axes.set(xlabel="time (s)", ylabel="energy" + units.get("energy", ""))
     axes.margins(x=0)
-    axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.97), handlelength=1.2)
+    axes.legend(
+        ncols=4, loc="lower center", bbox_to_anchor=(0.5, 0.97), handlelength=1.2, columnspacing=1
+    )
     axes.set_axisbelow(True)
     axes.grid(True)
