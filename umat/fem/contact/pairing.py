@@ -132,16 +132,17 @@ class Boundary:
         before, after = before - at_start[:, 0], after - at_end[:, 0]
         gaps, sizes = np.vecdot(after, normals), np.minimum(end.size[own], end.size[facets])
 
-        in_front = np.vecdot(before, old_normals) > -BEHIND * start.size[facets]
+        behind = BEHIND * np.minimum(start.size[own], start.size[facets])
+        in_front = np.vecdot(before, old_normals) > -behind
         own_normals = self._normals(self._at_points[points % self.per_facet] @ end.x[own], own)
         facing = -np.vecdot(own_normals, normals)
         weights = _fade(1 - self._outside(local) / BEYOND) * _fade(facing / FACING - 1)
+        best, nearness = np.zeros(len(self._surface.X)), in_front * _fade(1 - gaps / (NEAR * sizes))
+        np.maximum.at(best, points, facing * weights * nearness)
+        weights *= _fade(2 + (facing - best[points]) / RIVAL)
         slide = np.linalg.norm(np.cross(before, old_normals), axis=1) / self.width[facets]
         hasty = (weights > 0) & (gaps < 0) & ((in_front & (when < 1)) | (slide > SLIDE))
-        weights *= in_front & (gaps < NEAR * sizes)
-        best = np.zeros(len(self._surface.X))
-        np.maximum.at(best, points, facing * weights * _fade(1 - gaps / (NEAR * sizes)))
-        weights *= _fade(2 + (facing - best[points]) / RIVAL)
+        weights *= nearness > 0
         columns = points, facets, local, normals, gaps, sizes, weights, hasty
         return Pairing(*(column[(weights > 0) | hasty] for column in columns))
 
