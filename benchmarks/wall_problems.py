@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 from accuracy_problems import RUBBER, SELF
+from dolfinx.mesh import exterior_facet_indices
 
 from umat import History, Material
 from umat.fem import Plane, Region, Simulation
+from umat.fem.contact.surface import ContactSurface
 from umat.laws import NeoHookean
 from umat.parts import Part, box
 from umat.parts.cells import distribute, second_order
@@ -114,3 +116,27 @@ def rubbing(friction: float, cell: str, **options: Any) -> tuple[float, float]:
     found = pair.run([1.5, 2])
     drag, load = found["top.force_x"].mean(), -found["top.force_z"].mean()
     return drag / load / friction - 1, np.ptp(found["dissipated_energy"]) / (1.5 * drag) - 1
+
+
+def pierced(simulation: Simulation, depth: float) -> int:
+    """How many points of the surface lie deeper than this within the part, by winding numbers."""
+    u, cuts = simulation.u, 4
+    mesh, V = u.function_space.mesh, u.function_space
+    surface = ContactSurface(u, simulation.model.points, exterior_facet_indices(mesh.topology))
+    x = (V.tabulate_dof_coordinates() + u.x.array.reshape(-1, 3))[surface.facet_nodes]
+    lower = np.array([[[i, j], [i + 1, j], [i, j + 1]] for i, j in np.ndindex(cuts, cuts)])
+    local = np.r_[lower, cuts - lower] / cuts
+    local = local[(local.sum(axis=2) <= 1).all(axis=1)] if x.shape[1] == 6 else local
+    corners = (surface.element.tabulate(0, local.reshape(-1, 2))[0, ..., 0] @ x).reshape(-1, 3, 3)
+    at, *slopes = surface.element.tabulate(1, surface.points)[:, None, ..., 0] @ x
+    normals = np.cross(*slopes) * surface.outward[:, None, None]
+    # Moved back into its own wall, a point is inside twice only if it had gone further than that.
+    points = at - depth * normals / np.linalg.norm(normals, axis=2, keepdims=True)
+    count = 0
+    for point in points.reshape(-1, 3):
+        a, b, c = (corners - point).swapaxes(0, 1)
+        la, lb, lc = (np.sqrt(np.vecdot(v, v)) for v in (a, b, c))
+        below = la * lb * lc + np.vecdot(a, b) * lc + np.vecdot(b, c) * la + np.vecdot(c, a) * lb
+        angles = np.arctan2(np.vecdot(a, np.cross(b, c)), below).reshape(len(x), -1)
+        count += surface.outward @ angles.sum(axis=1) / (2 * np.pi) > 1.6
+    return int(count)

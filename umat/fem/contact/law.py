@@ -11,7 +11,7 @@ would. That changes no solution, and the tangent becomes exact as the iterations
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,7 +75,7 @@ def checked_friction(friction: float) -> float:
 class ContactLaw:
     def __init__(self, tool: Tool, surface: ContactPoints, friction: float) -> None:
         self.tool, self.friction, self._surface = tool, checked_friction(friction), surface
-        self.firmness = 1.0
+        self.firmness: Any = 1.0  # for all points, or for each
         self._penalty = (
             FLAT_PENALTY if isinstance(tool, Plane) else CURVED_PENALTY
         ) * surface.stiffness

@@ -21,6 +21,7 @@ from .surface import ContactSurface
 NEAR = 0.15  # a gap that a solve may close
 BEHIND = 0.1  # a point that starts deeper than this behind a facet is on the wall's other side
 PLUNGE = 0.5  # the deepest overlap that a step may try
+CREASE = 0.01  # how much further a point is from a neighbouring facet, if the two form a crease
 SLIDE = 1.0  # of a facet's width: the furthest that touching points may slide in a step
 BEYOND = 0.03  # of a facet: how far beyond its edge a point's weight fades
 # In cosines between the normals, one of them reversed.
@@ -59,7 +60,8 @@ class Pairing:
     normals: Array  # there
     gaps: Array
     sizes: Array
-    weights: Array  # from 0 to 1
+    weights: Array  # from 0 to 1: how surely the point is on the facet
+    shares: Array  # of the point's area
     hasty: NDArray[np.bool_]  # whether the step is too long to follow this pair
 
 
@@ -136,15 +138,25 @@ class Boundary:
         in_front = np.vecdot(before, old_normals) > -behind
         own_normals = self._normals(self._at_points[points % self.per_facet] @ end.x[own], own)
         facing = -np.vecdot(own_normals, normals)
-        weights = _fade(1 - self._outside(local) / BEYOND) * _fade(facing / FACING - 1)
-        best, nearness = np.zeros(len(self._surface.X)), in_front * _fade(1 - gaps / (NEAR * sizes))
-        np.maximum.at(best, points, facing * weights * nearness)
-        weights *= _fade(2 + (facing - best[points]) / RIVAL)
+        outside, count = self._outside(local), len(self._surface.X)
+        upon, faces = _fade(1 - outside / BEYOND), _fade(facing / FACING - 1)
+        best, nearness = np.zeros(count), in_front * _fade(1 - gaps / (NEAR * sizes))
+        np.maximum.at(best, points, facing * upon * faces * nearness)
+        faces *= _fade(2 + (facing - best[points]) / RIVAL)
         slide = np.linalg.norm(np.cross(before, old_normals), axis=1) / self.width[facets]
-        hasty = (weights > 0) & (gaps < 0) & ((in_front & (when < 1)) | (slide > SLIDE))
-        weights *= nearness > 0
-        columns = points, facets, local, normals, gaps, sizes, weights, hasty
-        return Pairing(*(column[(weights > 0) | hasty] for column in columns))
+        hasty = (upon * faces > 0) & (gaps < 0) & ((in_front & (when < 1)) | (slide > SLIDE))
+
+        faces *= nearness > 0
+        weights = upon * faces
+        total = np.bincount(points, weights, count)[points]
+        # A point that slides down into a crease must know of the facet that rises beyond it.
+        own_gap = np.bincount(points, weights * gaps, count)[points] / np.maximum(total, 1e-9)
+        rising = _fade((gaps - own_gap) / (CREASE * sizes)) * _fade(1 - outside / CONTINUED)
+        shares = np.maximum(
+            weights / np.maximum(total, 1), (1 - upon) * faces * rising * _fade(total)
+        )
+        columns = points, facets, local, normals, gaps, sizes, weights, shares, hasty
+        return Pairing(*(column[(shares > 0) | hasty] for column in columns))
 
     def _candidates(self, start: Shape, end: Shape) -> tuple[Indices, Indices, Array]:
         """By taking facets as flat. The third is the share of the step at which to look closer."""

@@ -27,7 +27,7 @@ class PointState:
     allowance: Array  # how deep each may lie without any force
     pressure: Array
     grip: Array
-    firmness: float  # of the penalty
+    firmness: Array  # what multiplies the penalty
 
 
 class _Linearisation(NamedTuple):
@@ -56,10 +56,9 @@ class Pairs(ContactPoints):
         """`way` has the shapes at the start of the step and at the pairing."""
         self.comm, self.pairing, self._u, self._count = surface.comm, pairing, u, len(surface.X)
         points, facets = pairing.points, pairing.facets
-        self.shares = pairing.weights / np.maximum(self._summed(pairing.weights), 1)[points]
         finer = 1 / (1 + (surface.width[points] / boundary.width[facets]) ** FINENESS)
         self.areas = (
-            self.shares * surface.areas[points] * (LEAST_PART + (1 - 2 * LEAST_PART) * finer)
+            pairing.shares * surface.areas[points] * (LEAST_PART + (1 - 2 * LEAST_PART) * finer)
         )
         self.width = np.minimum(surface.width[points], boundary.width[facets])
         self.stiffness = np.minimum(surface.stiffness[points], boundary.stiffness[facets])
@@ -67,7 +66,7 @@ class Pairs(ContactPoints):
         curvatures = boundary.curvatures(pairing, way[1])
         self._patches = Patches(pairing.normals, curvatures, state.allowance[points])
         self.law = ContactLaw(self._patches, self, friction)
-        self.law.firmness = state.firmness
+        self.law.firmness = state.firmness[points]
 
         weights, both = boundary.stencil(pairing)
         self._at_rest, at_start = (
@@ -145,7 +144,7 @@ class Pairs(ContactPoints):
 
     def by_point(self, at: Touch) -> tuple[Array, Array]:
         """Each point's pressure, and its grip in the mean by force."""
-        forces = self.shares * at.pressure
+        forces = self.pairing.shares * at.pressure
         pressure = self._summed(forces)
         grip = np.transpose([self._summed(forces * column) for column in at.grip.T])
         return pressure, grip / np.maximum(pressure, np.finfo(float).tiny)[:, None]

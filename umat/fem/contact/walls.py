@@ -20,6 +20,7 @@ from .surface import ContactSurface
 
 # In sizes of a cell.
 SINK, MOST_SINK = 0.008, 0.015  # the deepest overlap that the penalty aims at, and that it accepts
+EASING = 0.5  # the most that a point's penalty falls from one step to the next
 MISMATCH = 0.003  # between the overlaps of two pairings
 TOUCHING = 1e-5  # a gap in the mesh that is only rounding
 TURNED = 0.015  # radians between the normals of two pairings, in the mean by force
@@ -46,8 +47,10 @@ class Walls(Load):
         np.maximum.at(allowance, first.points[self._closed], -first.gaps[self._closed])
         allowance[np.isinf(allowance)] = 0
         self._starts_closed, self._heat = self._surface.anywhere(self._closed), np.zeros(count)
-        self._kept = self._state = PointState(allowance, np.zeros(count), np.zeros((count, 3)), 1.0)
-        self._pressed, self._next_firmness, self._attempts = False, 1.0, 0
+        self._kept = self._state = PointState(
+            allowance, np.zeros(count), np.zeros((count, 3)), np.ones(count)
+        )
+        self._pressed, self._attempts = False, 0
 
     @property
     def heat(self) -> float:
@@ -60,7 +63,7 @@ class Walls(Load):
 
     def start(self) -> None:
         """Before a solve, with `u` at its guess."""
-        self._attempts, self._state = 0, replace(self._kept, firmness=self._next_firmness)
+        self._attempts, self._state = 0, self._kept
         self._take(self._pair() if self._pressed or self._starts_closed else None)
 
     def settled(self) -> bool:
@@ -78,8 +81,9 @@ class Walls(Load):
                 settled = not astray and pairs.turn(now, new) < TURNED
             else:
                 settled = not surface.anywhere(overlaps > MOST_SINK + MISMATCH)
-            if (sink := -surface.least(-solved)) > MOST_SINK:
-                self._state, settled = replace(state, firmness=state.firmness * sink / SINK), False
+            if surface.anywhere(solved > MOST_SINK):
+                firmer = state.firmness * np.maximum(solved / SINK, 1) ** 2
+                self._state, settled = replace(state, firmness=firmer), False
         if not settled:
             self._attempts += 1
             if self._attempts == MOST_PAIRINGS:
@@ -104,17 +108,19 @@ class Walls(Load):
 
     def commit(self) -> None:
         """It follows a solve that has settled."""
-        state, self._start, self._next_firmness = self._state, self._end, 1.0
+        state, self._start, firmness = self._state, self._end, np.ones(len(self._heat))
         pressure, grip, self._pressed = 0 * state.pressure, 0 * state.grip, False
         if pairs := self.pairs:
             now = pairs.touch()
             anchors, (pressure, grip) = pairs.law.anchors(now), pairs.by_point(now)
             slid = pairs.areas * now.pressure * np.vecdot(now.grip, anchors - pairs.anchors)
             np.add.at(self._heat, pairs.pairing.points, self.friction * slid)
-            sink = -pairs.least(-self._overlaps(pairs.pairing, now.distance.gap))
-            self._next_firmness = max(1.0, state.firmness * np.sqrt(sink / SINK))
+            # All points get firmer with the mean pressure, and a sharp corner more so by itself.
+            eased = np.maximum(self._overlaps(pairs.pairing, now.distance.gap) / SINK, EASING)
+            firmness = np.maximum(pairs.law.firmness_after(now), state.firmness * eased)
             pairs.anchors, self._pressed = anchors, pairs.anywhere(now.pressure > 0)
-        self._kept = self._state = replace(state, pressure=pressure, grip=grip)
+            firmness = firmness if self._pressed else np.ones_like(firmness)
+        self._kept = self._state = replace(state, pressure=pressure, grip=grip, firmness=firmness)
 
     def restraints(self) -> list[Restraint]:
         """Where walls touch from the start."""
@@ -129,18 +135,16 @@ class Walls(Load):
     def save(self) -> dict[str, Array]:
         if not (self._pressed or self.heat):
             return {}
-        points = self._surface.by_cell(np.c_[self._kept.pressure, self._kept.grip, self._heat])
-        firmness = np.tile([self._kept.firmness, self._next_firmness], (len(points), 1))
-        return {"points": points, "firmness": firmness}
+        kept = self._kept
+        points = np.c_[kept.pressure, kept.grip, kept.firmness - 1, self._heat]
+        return {"points": self._surface.by_cell(points)}
 
     def restore(self, saved: dict[str, Array], instant: Instant) -> None:
         surface = self._surface
-        points = surface.from_cells(saved["points"]) if saved else np.zeros((len(surface.X), 5))
-        last, self._next_firmness = map(surface.least, saved["firmness"].T) if saved else (1.0, 1.0)
-        self._kept = self._state = PointState(
-            self._kept.allowance, points[:, 0], points[:, 1:4], last
-        )
-        self._heat, self._pressed = points[:, 4].copy(), surface.anywhere(points[:, 0] > 0)
+        points = surface.from_cells(saved["points"]) if saved else np.zeros((len(surface.X), 6))
+        pressure, grip, firmness = points[:, 0], points[:, 1:4], points[:, 4] + 1
+        self._kept = self._state = PointState(self._kept.allowance, pressure, grip, firmness)
+        self._heat, self._pressed = points[:, 5].copy(), surface.anywhere(pressure > 0)
         self._start = self._boundary.shape()
         self._take(self._pair() if self._pressed else None)
 
