@@ -30,11 +30,11 @@ def operand(value: Any) -> str:
 
 
 def _known(*values: Any) -> bool:
-    return all(isinstance(plain(value), Lanes | Mask | int | float) for value in values)
+    return all(isinstance(plain(value), (Lanes, Mask, int, float)) for value in values)
 
 
 def _arithmetic(instruction: str, a: Any, b: Any) -> Any:
-    if not _known(a, b):
+    if not (type(a) is type(b) is Lanes or _known(a, b)):
         return NotImplemented
     return Lanes(emit(f"{instruction} contract {VECTOR} {operand(a)}, {operand(b)}"))
 

@@ -136,6 +136,8 @@ def _divmod(dividend: Any, divisor: Any) -> tuple[Any, Any]:
 
 def plain(value: Any) -> Any:
     """A Python number in place of any of NumPy's, and anything else as it is."""
+    if type(value) is float or isinstance(value, Symbol):  # nearly all, and the rest is slow
+        return value
     if isinstance(value, np.generic | np.ndarray) and not value.ndim:
         return value.item()
     return float(value) if isinstance(value, Real) and not isinstance(value, int) else value
@@ -143,4 +145,4 @@ def plain(value: Any) -> Any:
 
 def equals(value: Any, constant: float) -> bool:
     """Whether a value is known, while tracing, to be this constant."""
-    return isinstance(value, int | float) and value == constant
+    return isinstance(value, (int, float)) and value == constant

@@ -72,7 +72,7 @@ def statement(instruction: str) -> None:
 
 def emit(instruction: str) -> str:
     """Append an instruction, and return the name of its result."""
-    trace = current()
+    trace = _current.get()
     name = trace.name("%v")
     trace.body.append(f"{name} = {instruction}")
     return name

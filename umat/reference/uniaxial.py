@@ -1,11 +1,11 @@
-"""The 1D reduction (Eq. 4.7), by an implicit integrator. It shares only the laws with the rest."""
+"""The 1D reduction (Eq. 4.7), by a stiff integrator. It shares only the laws with the rest."""
 
 from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
+import scipy  # which loads its subpackages when they are first used
 from numpy.typing import ArrayLike
-from scipy.integrate import solve_ivp
 
 from ..arrays import Array
 from ..errors import SolveError
@@ -38,6 +38,8 @@ def nominal_stress(
             signed = true_stress(energy, total / viscous) / np.sqrt(3)
             g = flow.rate(np.abs(signed), viscous**2 + 2 / viscous)
             rates.append(np.sqrt(2 / 3) * g * np.sign(signed))
+        if not np.isfinite(rates).all():  # LSODA would carry on with them
+            raise SolveError(f"the 1D reduction fails at time {t:g}: a flow rate is not finite")
         return rates
 
     logarithms = np.zeros((len(flows), len(time)))
@@ -47,8 +49,8 @@ def nominal_stress(
     for first, last in pairwise(kinks if flows else []):
         span, start = time[first : last + 1], logarithms[:, first]
         with np.errstate(all="ignore"):
-            found = solve_ivp(
-                slopes, span[[0, -1]], start, "Radau", span, vectorized=True, rtol=1e-7, atol=1e-9
+            found = scipy.integrate.solve_ivp(
+                slopes, span[[0, -1]], start, "LSODA", span, rtol=1e-9, atol=1e-11
             )
         if not found.success:
             raise SolveError(f"the 1D reduction fails after time {span[0]:g}: {found.message}")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import NdBSpline, make_interp_spline
+import scipy  # which loads its subpackages when they are first used
 
 from ..arrays import Array
 from ..laws.networks import Learned
@@ -73,10 +73,14 @@ def tabulate(network: Learned, ranges: Mapping[str, tuple[float, float]]) -> Tab
         if not np.isfinite(coefficients).all():
             break
         for n, axis in enumerate(axes):
-            spline = make_interp_spline(axis.sites(), coefficients, 3, axis.knots(), axis=n)
+            spline = scipy.interpolate.make_interp_spline(
+                axis.sites(), coefficients, 3, axis.knots(), axis=n
+            )
             coefficients = np.moveaxis(spline.c, 0, n)
         points = _samples(axes, 4096)
-        found = NdBSpline(tuple(axis.knots() for axis in axes), coefficients, 3)(points)
+        found = scipy.interpolate.NdBSpline(tuple(axis.knots() for axis in axes), coefficients, 3)(
+            points
+        )
         error = float(np.abs(np.expm1(found - logarithm(points))).max())
         if error <= TOLERANCE / 2:
             return Table(axes, varying, fixed, coefficients, error)
@@ -94,7 +98,7 @@ def _refined(function: Callable[[Array], Array], axes: list[Axis], n: int, budge
         return function(points.reshape(-1, len(axes))).reshape(len(coordinates), -1)
 
     while axis.cells < 1000 and np.isfinite(values := along(axis.sites())).all():
-        spline = make_interp_spline(axis.sites(), values, 3, axis.knots())
+        spline = scipy.interpolate.make_interp_spline(axis.sites(), values, 3, axis.knots())
         between = (axis.sites()[1:] + axis.sites()[:-1]) / 2
         error = np.abs(spline(between) - along(between)).max()
         if not error > budget:

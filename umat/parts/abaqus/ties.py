@@ -3,7 +3,7 @@
 from itertools import chain
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # which loads its subpackages when they are first used
 
 from ...arrays import Flags
 from ...errors import InputError
@@ -89,7 +89,7 @@ class Ties:
             reach if card.choice("ADJUST", "YES", "NO") == "YES" else reach.clip(0, _OFFSET * edge)
         )
 
-        nearest = KDTree(theirs.mean(axis=1)).query(ours.mean(axis=1))[1]
+        nearest = scipy.spatial.KDTree(theirs.mean(axis=1)).query(ours.mean(axis=1))[1]
         partners, paired = _matches(self._points, secondary, main[nearest], corners, gap[nearest])
         covered = np.isin(np.arange(len(main)), nearest[paired])
 
@@ -142,7 +142,7 @@ def _touching(points: Points, faces: Points, reach: Points) -> Flags:
     if len(points) and len(faces):
         centres = faces.mean(axis=1)
         radii = np.linalg.norm(faces - centres[:, None], axis=2).max(axis=1) + reach
-        near = KDTree(points).query_ball_point(centres, radii)
+        near = scipy.spatial.KDTree(points).query_ball_point(centres, radii)
         face = np.repeat(np.arange(len(faces)), [*map(len, near)])
         point = np.fromiter(chain.from_iterable(near), dtype=np.int64)
         normal, edges = _normals(faces)[face], (np.roll(faces, -1, axis=1) - faces)[face]
