@@ -1,12 +1,9 @@
 """A hard case for the iterative solver: the bonded cube, graded tenfold, pressed by 2 % a step."""
 
-import resource
-import time
 from math import sqrt
 
-from mpi4py import MPI
-
 import cube_problem as cube
+from harness import publish_run
 
 import umat
 from umat.fem import Simulation
@@ -30,20 +27,16 @@ def tenfold() -> umat.Material:
 def main() -> None:
     parser = cube.parser(__doc__)
     parser.add_argument("--solver", default="iterative")
-    arguments, comm = parser.parse_args(), MPI.COMM_WORLD
+    arguments = parser.parse_args()
     part = box((cube.SIDE,) * 3, (arguments.cells,) * 3, arguments.cell)
-    start = time.perf_counter()
-    simulation = Simulation(part, tenfold(), lambda x: x[0] / cube.SIDE, solver=arguments.solver)
-    simulation.displace("bottom", 0, 0, 0)
-    simulation.displace("top", 0, 0, umat.History([0, 10], [0, -cube.SIDE]))
-    for step in range(1, arguments.steps + 1):
-        simulation.advance(0.2 * step)
-    seconds, force = time.perf_counter() - start, simulation.report()["top.force_z"]
-    gigabytes = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 2**20
-    if comm.rank == 0:
-        cube.publish(
-            seconds=seconds, gigabytes=gigabytes, force=force, **vars(simulation.statistics)
-        )
+
+    def build() -> Simulation:
+        pressed = Simulation(part, tenfold(), lambda x: x[0] / cube.SIDE, solver=arguments.solver)
+        pressed.displace("bottom", 0, 0, 0)
+        pressed.displace("top", 0, 0, umat.History([0, 10], [0, -cube.SIDE]))
+        return pressed
+
+    publish_run(build, [0.2 * step for step in range(1, arguments.steps + 1)])
 
 
 if __name__ == "__main__":

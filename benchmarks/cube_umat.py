@@ -10,10 +10,15 @@ from mpi4py import MPI
 import cube_problem as cube
 
 import umat
-from umat.fem import Simulation
+from umat.fem import Simulation, Stepping
 from umat.fem.quadrature.material import MaterialPoints
 from umat.laws import ArrudaBoyce, NeoHookean, Power
 from umat.parts import box
+
+GRADINGS = {
+    "agilus-vero": lambda x: 81.9 + 18.1 * x[2] / cube.SIDE,
+    "agilus-vero-wide": lambda x: 81.9 + 18.1 * x[2] / cube.SIDE,
+}
 
 
 def classical() -> umat.Material:
@@ -26,9 +31,9 @@ def classical() -> umat.Material:
 
 def timed(function: Callable, seconds: list[float]) -> Callable:
     def wrapper(*args: Any) -> Any:
-        start = time.perf_counter()
+        start = time.process_time()
         result = function(*args)
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
         return result
 
     return wrapper
@@ -36,7 +41,8 @@ def timed(function: Callable, seconds: list[float]) -> Callable:
 
 def main() -> None:
     parser = cube.parser(__doc__)
-    parser.add_argument("--neural", action="store_true", help="agilus-vero, graded along z")
+    parser.add_argument("--material", choices=GRADINGS, help="a shipped one, graded along z")
+    parser.add_argument("--tolerance", type=float, default=Stepping.tolerance, help="of the steps")
     parser.add_argument("--solver", default="auto")
     parser.add_argument("--unchecked", action="store_true", help="without the stability check")
     arguments = parser.parse_args()
@@ -45,10 +51,13 @@ def main() -> None:
         setattr(MaterialPoints, method, timed(getattr(MaterialPoints, method), in_material))
 
     part = box((cube.SIDE,) * 3, (arguments.cells,) * 3, arguments.cell)
-    graded = "agilus-vero", lambda x: 81.9 + 18.1 * x[2] / cube.SIDE
-    material = graded if arguments.neural else (classical(), None)
     simulation = Simulation(
-        part, *material, solver=arguments.solver, buckling=not arguments.unchecked
+        part,
+        arguments.material or classical(),
+        GRADINGS.get(arguments.material),
+        stepping=Stepping(arguments.tolerance),
+        solver=arguments.solver,
+        buckling=not arguments.unchecked,
     )
     corners = [0, cube.DURATION / 2, cube.DURATION]
     simulation.displace("bottom", 0, 0, 0)

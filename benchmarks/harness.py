@@ -3,10 +3,12 @@
 import json
 import os
 import re
+import resource
 import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +22,14 @@ def hardware() -> str:
 
 
 def launch(script: str, *arguments: object, ranks: int = 1) -> dict[str, Any]:
-    """What the script publishes, and its `wall` time, on one core and one thread for each rank."""
+    """What the script publishes, and its `process` time, on one core and thread for each rank.
+
+    Times are CPU seconds a rank, which other work on the machine disturbs less than the clock.
+    """
     search = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     launcher = [shutil.which("mpirun", path=search), "-n", ranks] if ranks > 1 else []
     command = [*launcher, sys.executable, Path(__file__).with_name(script), *arguments]
-    start = time.perf_counter()
+    start = _children_seconds()
     result = subprocess.run(
         [str(word) for word in command],
         capture_output=True,
@@ -34,4 +39,25 @@ def launch(script: str, *arguments: object, ranks: int = 1) -> dict[str, Any]:
     )
     if result.returncode:
         raise SystemExit(f"{script} failed:\n{result.stderr}")
-    return {"wall": time.perf_counter() - start, **json.loads(result.stdout.splitlines()[-1])}
+    seconds = (_children_seconds() - start) / ranks
+    return {"process": seconds, **json.loads(result.stdout.splitlines()[-1])}
+
+
+def publish_run(build: Callable[[], Any], times: Sequence[float]) -> None:
+    """Build a simulation and advance it, and print for `launch` what that took."""
+    start, simulation = time.process_time(), build()
+    for end in times:
+        simulation.advance(end)
+    comm = simulation.part.mesh.comm
+    figures = {
+        "seconds": comm.allreduce(time.process_time() - start) / comm.size,
+        "gigabytes": comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 2**20,
+        "energy": simulation.report()["stored_energy"],
+    }
+    if comm.rank == 0:
+        print(json.dumps(figures | vars(simulation.statistics)))
+
+
+def _children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
