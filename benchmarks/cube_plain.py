@@ -1,8 +1,8 @@
 """The cube as a tuned DOLFINx script: the law in UFL, ufl.derivative, and Newton with MUMPS.
 
 It has the same elements, quadrature and order in time as this package's run. Its mesh is that run's
-too, so that the forces can be compared. It keeps its factors over many steps, and solves no more
-exactly than the forces need.
+too, so that the forces can be compared. It keeps its factors over many steps, in single precision
+if PETSc can, and solves no more exactly than the forces need.
 """
 
 from typing import Any
@@ -16,6 +16,7 @@ import ufl
 from dolfinx import fem
 from dolfinx.fem.petsc import NonlinearProblem
 
+from umat.fem.backend.petsc import SINGLE, has_single_mumps
 from umat.parts import box
 
 JIT = {"cffi_extra_compile_args": ["-O3", "-march=native"]}
@@ -75,7 +76,8 @@ def main() -> None:
             "ksp_rtol": 1e-2,
             "pc_type": "cholesky",
             "pc_factor_mat_solver_type": "mumps",
-        },
+        }
+        | (SINGLE if has_single_mumps() else {}),
     )
     lift = fem.Function(W)
     lift.x.array[top[0][top[1] % 3 == 2]] = 1

@@ -72,6 +72,24 @@ def call(key: Hashable, function: Callable[..., Sequence[Any]], *inputs: Any) ->
     return results.load(count)
 
 
+def call_with_carries[T](key: Hashable, function: Callable[..., T], *carries: Any) -> T:
+    """As `call`, with derivatives. What is known while tracing stays known within the function."""
+    rows = [components(leaf, directions(leaf)) for carry in carries for leaf in _leaves(carry)]
+    known = tuple(tuple(None if isinstance(x, Lanes) else x for x in row) for row in rows)
+    results = current().results
+
+    def body(*formals: Lanes) -> list[Any]:
+        unknown = iter(formals)
+        leaves = (assemble([next(unknown) if x is None else x for x in row]) for row in known)
+        results[key, known] = result = function(*(_rebuild(carry, leaves) for carry in carries))
+        return [x for leaf in _leaves(result) for x in components(leaf, directions(leaf))]
+
+    outputs = iter(call((key, known), body, *(x for r in rows for x in r if isinstance(x, Lanes))))
+    shape = results[key, known]
+    sizes = [1 + directions(leaf) for leaf in _leaves(shape)]
+    return _rebuild(shape, (assemble([next(outputs) for _ in range(size)]) for size in sizes))
+
+
 def _arguments(results: str, values: Sequence[Any]) -> str:
     return ", ".join(["ptr %pool", f"ptr {results}", *(f"{VECTOR} {operand(x)}" for x in values)])
 

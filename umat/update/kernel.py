@@ -19,7 +19,8 @@ from ..materials.material import Material
 from ..maths import Number, maximum, where
 from .compiled_networks import compiled
 from .equilibrium import Equilibrium
-from .scheme import NEARLY, Integrator
+from .maxwell import advance_linear, is_linear
+from .scheme import NEARLY, Integrator, Outcome
 from .splines import Table
 from .tensors import PAIRS, PLACES, Symmetric, determinant
 
@@ -86,14 +87,16 @@ class Step:
         self._elastic = Equilibrium(laws.equilibrium, laws.softening, self.C, start.most)
         if laws.shift:
             dt = dt * pace(laws.shift, Z[TEMPERATURE])
-        self.ends = [
-            Integrator(branch.energy, branch.flow, tolerance).advance(
-                Cv, start.C, self.C, dt, dissipation
-            )
-            for branch, Cv in zip(laws.branches, start.Cv)
-        ]
-        self.I1 = [self._elastic.I1, *(end.spring.I1 for end in self.ends)]
-        viscous = (end.Cv.adjugate().scaled(end.spring.alpha) for end in self.ends)
+        self.ends: list[Outcome] = []
+        for given, branch, Cv in zip(material.branches, laws.branches, start.Cv):
+            step = Cv, start.C, self.C, dt, dissipation
+            if is_linear(given):
+                self.ends.append(advance_linear(branch, tolerance, *step))
+            else:
+                integrator = Integrator(branch.energy, branch.flow, tolerance)
+                self.ends.append(integrator.advance(*step).outcome)
+        self.I1 = [self._elastic.I1, *(end.I1 for end in self.ends)]
+        viscous = (end.Cv.adjugate().scaled(end.alpha) for end in self.ends)
         self.fictitious = [self._elastic.stress, *viscous]  # 2 dpsi/dC, by network
 
     def stress(self, fictitious: Symmetric) -> Symmetric:

@@ -36,6 +36,17 @@ class Spring(NamedTuple):
     rate: Number
 
 
+class Outcome(NamedTuple):
+    """What is needed of a branch once its step is over."""
+
+    done: Number
+    Cv: Symmetric
+    I1: Number
+    alpha: Number
+    dissipated: Number
+    substeps: Number
+
+
 class Progress(NamedTuple):
     """A branch on its way through a step. `done` and `proposal` are fractions of the step."""
 
@@ -46,6 +57,11 @@ class Progress(NamedTuple):
     spring: Spring
     dissipated: Number
     substeps: Number
+
+    @property
+    def outcome(self) -> Outcome:
+        I1, _, alpha, _ = self.spring
+        return Outcome(self.done, self.Cv, I1, alpha, self.dissipated, self.substeps)
 
 
 def squared_strain(difference: Symmetric, metric: Symmetric) -> Number:
@@ -167,11 +183,14 @@ class Integrator:
         """Cv after `share` of the trial, which lasts h and ends at C, and the rate * h it used."""
         start = now.spring
         z = start.rate * h
-        # A steep law in a fast branch overcorrects, by this factor, unless it is damped.
-        feedback = only_where(z > GENTLE, lambda: self.steepness(now) * (z - GENTLE) / (z + 2), 0.0)
+        feedback = self.feedback(now, z)
         weight = share * (6 + z * (3 + z)) / ((12 + z * (4 + z)) * (1 + feedback))  # ~ lateness
         z = z + weight * (predicted.rate * h - z)
         return relax(now.Cv, now.C, C, z, start.I1 + weight * (predicted.I1 - start.I1)), z
+
+    def feedback(self, now: Progress, z: Number) -> Number:
+        """A steep law in a fast branch overcorrects, by this factor, unless it is damped."""
+        return only_where(z > GENTLE, lambda: self.steepness(now) * (z - GENTLE) / (z + 2), 0.0)
 
     def steepness(self, now: Progress) -> Number:
         """d log(rate)/d log(strain), by a secant: m - 1 for a power law."""

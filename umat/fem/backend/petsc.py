@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
+from functools import cache
 from itertools import count
 from typing import Any
 
@@ -20,6 +21,7 @@ from .forms import compiled
 WORKSPACES = (200, 800)
 MUMPS_STARVED = (-5, -7, -8, -9, -11, -12, -13, -14, -15, -17, -19, -20)  # its codes for that
 NO_MEMORY = 55  # PETSc's code for an allocation that failed
+SINGLE = {"pc_precision": "single"}
 
 _prefixes = count()
 _lasting: list[MPI.Comm] = []
@@ -99,6 +101,21 @@ def mumps_factors(pc: PETSc.PC) -> PETSc.Mat | None:
     if pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps":
         return pc.getFactorMatrix()
     return None
+
+
+@cache
+def has_single_mumps() -> bool:
+    """Whether this PETSc can have MUMPS factorise in single precision, as few builds can."""
+    one, pc, options = from_scipy([[1.0]], 1, MPI.COMM_SELF), PETSc.PC(), Options("umat_probe_")
+    pc.create(MPI.COMM_SELF).setOptionsPrefix(options.prefix)
+    pc.setOperators(one)
+    try:
+        with options.applied({"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"} | SINGLE):
+            pc.setFromOptions()
+            pc.setUp()
+    except PETSc.Error:
+        return False
+    return SINGLE.keys() <= options.used
 
 
 def find_memory(ksp: PETSc.KSP) -> bool:

@@ -15,7 +15,6 @@ from .pairing import Boundary, Pairing, Shape, duals_of
 from .shapes import Patches, outer, unit
 from .surface import ContactPoints, ContactSurface
 
-
 # The finer mesh's points get most of the area, since those of a coarse one would dent it.
 FINENESS, LEAST_PART = 4, 0.03
 

@@ -103,17 +103,21 @@ class LinearSolver:
         matrix = self.preconditioner.assemble()
         if new := not self._matrices or matrix.handle != self._matrices[-1].handle:
             self._ksp.getPC().reset()
+            self._ksp.getPC().setFailedReason(PETSc.PC.FailedReason.NOERROR)
             # The last one stays, since SNES may be in the middle of a call with it.
             self._matrices = [*self._matrices[-1:], matrix]
             PETSc.garbage_cleanup(self._ksp.comm)
         self._ksp.setOperators(self._jacobian, matrix)
         if new:
             self._ksp.setConvergenceHistory(1000, reset=True)
-            self.preconditioner.configure(self._ksp.getPC())
+            self.preconditioner.configure(self._ksp)
         self._ageing = Ageing(self.preconditioner.cost)
         self._statistics.preconditioner_builds += 1
         self._ksp.setUp()
         find_memory(self._ksp)
+        if not self.preconditioner.serves(self._ksp.getPC()):
+            self.retire()
+            self.prepare()
 
     def precondition(self, forces: Array) -> Array:
         self._right.array_w[:] = forces

@@ -24,18 +24,27 @@ OPTIONS = {
     "fieldsplit_u_mg_levels_ksp_max_it": 1,
     "fieldsplit_u_mg_levels_pc_type": "pbjacobi",
     "fieldsplit_u_mg_coarse_ksp_type": "preonly",
+}
+COARSE_FACTORS = {
+    "fieldsplit_u_mg_coarse_pc_type": "cholesky",
+    "fieldsplit_u_mg_coarse_pc_factor_mat_solver_type": "mumps",
+}
+COARSE_GAMG = {
     "fieldsplit_u_mg_coarse_pc_type": "gamg",
     "fieldsplit_u_mg_coarse_pc_gamg_coarse_eq_limit": 1000,
 }
+# The linear element's factors cost less than the smoothing does, up to so many vertices for each
+# on the surface, which is a cube of 25 cells; and in thinner parts up to so many unknowns in all.
+BULKIEST, LARGEST = 4.7, 2_000_000
 
 
 class FieldSplit:
     """Block-triangular: a scaled mass matrix for the pressures, then multigrid for displacements.
 
-    The first coarse level is the linear element on the same mesh, and GAMG coarsens from there.
+    The first coarse level is the linear element on the same mesh. Its factors take slender parts
+    and stiff inserts in their stride. Where they would be too large, GAMG coarsens further.
     """
 
-    options = OPTIONS
     definite = True
     cost = 40.0
     patience = 100
@@ -43,6 +52,8 @@ class FieldSplit:
     def __init__(self, equations: Equilibrium, unknowns: int) -> None:
         self._equations, self._blocks = equations, Blocks(equations)
         self._matrix: PETSc.Mat | None = None
+        factors = unknowns <= LARGEST and _bulkiness(equations.element.V.mesh) <= BULKIEST
+        self.options: dict[str, Any] = OPTIONS | (COARSE_FACTORS if factors else COARSE_GAMG)
 
     def assemble(self) -> PETSc.Mat:
         blocks = self._blocks
@@ -53,8 +64,9 @@ class FieldSplit:
         self._matrix.assemble()
         return self._matrix
 
-    def configure(self, pc: PETSc.PC) -> None:
+    def configure(self, ksp: PETSc.KSP) -> None:
         assert self._matrix is not None
+        pc = ksp.getPC()
         pc.setFieldSplitIS(*zip("up", self._matrix.getNestISs()[0]))
         pc.setUp()
         cycle = pc.getFieldSplitSubKSP()[0].getPC()
@@ -67,8 +79,23 @@ class FieldSplit:
         coarse = cycle.getMGCoarseSolve().getOperators()[1]
         coarse.setNearNullSpace(PETSc.NullSpace().createRigidBody(places))
 
+    def serves(self, pc: PETSc.PC) -> bool:
+        return True
+
     def unstable_modes(self, pc: PETSc.PC) -> int | None:
         return None
+
+
+def _bulkiness(mesh: dolfinx.mesh.Mesh) -> float:
+    """All vertices, over those on the surface."""
+    topology = mesh.topology
+    topology.create_connectivity(2, 3)
+    facets, vertices = dolfinx.mesh.exterior_facet_indices(topology), topology.index_map(0)
+    marks = dolfinx.la.vector(vertices)
+    marks.array[dolfinx.mesh.compute_incident_entities(topology, facets, 2, 0)] = 1
+    marks.scatter_reverse(dolfinx.la.InsertMode.add)
+    outer = np.count_nonzero(marks.array[: vertices.size_local])
+    return vertices.size_global / mesh.comm.allreduce(outer)
 
 
 def _interpolation(coarse: Any, fine: Any, comm: PETSc.Comm) -> PETSc.Mat:

@@ -24,6 +24,10 @@ OPTIONS = {
     "snes_max_it": 30,
     "snes_max_linear_solve_fail": 1000,  # a stalled solve still gives a useful direction
 }
+# A time step is accurate to 1e-4 at best, so its last digits buy nothing. They are given up where
+# they cost much, and where no contact, inertia or loss of stability could magnify the difference.
+ROUGH_FROM = 10_000  # unknowns
+ROUGHEST, STEP_SHARE = 1e-5, 2e-3  # of the forces, and of the time steps' tolerance
 ROUNDING = 1e-13  # a strain that is lost in the rounding of the residual
 
 # Moving the supports alone would crush the cells beside them, so the body is carried with them.
@@ -59,12 +63,19 @@ class Newton:
         self._equations, self._unknowns = equations, equations.unknowns
         self._solvers, self._statistics = list(solvers), statistics
         self._given, self._database = dict(options), Options()
-        self._instant = Instant(0.0, 0.0)
+        self._instant, self._enough = Instant(0.0, 0.0), 0.0
         self._x, self._residual = self._unknowns.vector(), self._unknowns.vector()
         self._take_next_solver()
 
-    def solve(self, guess: Array, start: Array, instant: Instant, dt: float) -> Iterate:
-        """The converged end of a step from `start`. Raises `SolveError` otherwise."""
+    def solve(
+        self, guess: Array, start: Array, instant: Instant, dt: float, tolerance: float = 0.0
+    ) -> Iterate:
+        """The converged end of a step from `start`. Raises `SolveError` otherwise.
+
+        `tolerance` is that of the time steps, if the result need be no more exact than they are.
+        """
+        rough = self._statistics.unknowns >= ROUGH_FROM and not self._equations.inertia
+        self._enough = rough * min(STEP_SHARE * tolerance, ROUGHEST)
         walls, adopt = self._equations.walls, self._unknowns.adopt
         if walls:
             adopt(guess)
@@ -191,8 +202,11 @@ class Newton:
             self.first_iterate = self._last.x
         rtol, atol, _, most = snes.getTolerances()
         self._forces = self._last.size
-        self._goal = max(rtol * self._forces, atol, ROUNDING * unknowns.force_scale + self._noise)
-        if norm <= self._goal:
+        exact = max(rtol * self._forces, atol, ROUNDING * unknowns.force_scale + self._noise)
+        by_default = rtol == OPTIONS["snes_rtol"] and "snes_rtol" not in self._given
+        self._goal = max(exact, self._enough * self._forces * (by_default and self._smooth))
+        # A guess may be far off in a soft mode, and yet leave little of a residual.
+        if norm <= (self._goal if iteration else exact):
             return Reason.CONVERGED_FNORM_RELATIVE
         if iteration and self._linear.gave_up():
             return Reason.DIVERGED_LINEAR_SOLVE
@@ -217,4 +231,4 @@ class Newton:
             self._linearised = self._equations.linearise(self._last.x)
         self._prepare()
         useful = min(LOOSEST, FORCING * norm / max(self._forces, norm))
-        self._linear.aim(max(GOAL_MARGIN * self._goal / norm, useful))
+        self._linear.aim(max(GOAL_MARGIN * min(self._goal / norm, 1.0), useful))

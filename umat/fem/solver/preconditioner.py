@@ -20,8 +20,11 @@ class Preconditioner(Protocol):
         It is the same object as before, unless its sparsity has changed.
         """
 
-    def configure(self, pc: PETSc.PC) -> None:
+    def configure(self, ksp: PETSc.KSP) -> None:
         """What options cannot say."""
+
+    def serves(self, pc: PETSc.PC) -> bool:
+        """Whether it has turned out well. If not, it is built again, and does better."""
 
     def unstable_modes(self, pc: PETSc.PC) -> int | None:
         """How many the matrix has that it was built from, if it can tell."""
@@ -35,7 +38,8 @@ class Ageing:
 
     def __init__(self, cost: float) -> None:
         self._total, self._recent = np.array([cost, 0.0]), np.zeros(2)
-        self.solves, self.due = 0, False
+        self.solves = 0
+        self.due: bool = False
 
     def record(self, iterations: int, digits: float, spent: bool) -> None:
         self._total += iterations, digits

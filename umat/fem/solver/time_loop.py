@@ -159,10 +159,11 @@ class TimeLoop:
         """Commit a step, or else leave a shorter proposal."""
         state, ledger, norm = self.state, self.state.ledger, self.equations.unknowns.norm
         guess = step_size.extrapolate(state.past, step.end, norm)
+        dt = step.instant.time - ledger.time
+        delicate = state.instabilities or ledger.creeping or ledger.unstable_at < NEVER
+        tolerance = 0.0 if delicate else self._stepping.tolerance
         try:
-            result = self.newton.solve(
-                guess, state.now.x, step.instant, step.instant.time - ledger.time
-            )
+            result = self.newton.solve(guess, state.now.x, step.instant, dt, tolerance)
             error = self._error(result)
             if self._watching and self._has_leapt(step, guess, result, error):
                 if not (self._is_resolved(step) if self._swings(step) else step.brief):
