@@ -1,19 +1,30 @@
 """The direct solver: sparse factors of an older Jacobian, as a preconditioner."""
 
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
+from ...arrays import Array
 from ..backend.petsc import SINGLE, Options, has_single_mumps, mumps_factors
 from .blocks import Blocks
+from .dissection import stages
 from .equilibrium import Equilibrium
+from .frontal import Frontal
 
 NEGATIVE_PIVOTS = 12  # the entry of MUMPS's INFOG that counts them
 SINGLE_FROM = 10_000  # unknowns, below which single precision saves less than its check costs
 # Rounding may leave this share of a residual, after some refinements have brought out the worst.
 # That is far from 1, where the factors would no longer have the matrix's count of negative pivots.
 ROUNDED, REFINEMENTS = 0.03, 3
+
+
+class Way(Enum):
+    """Of factorising in single precision."""
+
+    FRONTAL = auto()
+    MUMPS = auto()
 
 
 class Factors:
@@ -33,7 +44,12 @@ class Factors:
         # Measured on solid blocks, whose factors grow faster than their substitutions.
         self.cost: float = 8 + 0.17 * np.sqrt(unknowns)
         self.patience = int(self.cost)
-        self._single = unknowns >= SINGLE_FROM and has_single_mumps()
+        self._frontal: Frontal | None = None
+        self._ways: list[Way] = []  # that are tried, in turn, before MUMPS in double precision
+        if unknowns >= SINGLE_FROM:
+            alone = equations.comm.size == 1 and PETSc.Sys.hasExternalPackage("metis")
+            self._ways += [Way.FRONTAL] * (alone and symmetric)
+            self._ways += [Way.MUMPS] * has_single_mumps()
 
     def assemble(self) -> PETSc.Mat:
         blocks = self._blocks
@@ -48,31 +64,52 @@ class Factors:
         transpose.destroy()
         return self._matrix
 
-    def configure(self, ksp: PETSc.KSP) -> None:
-        self._single &= ksp.getType() == "fgmres"  # no other method makes up for the rounding
-        if self._single:
+    def configure(self, ksp: PETSc.KSP, customised: bool) -> None:
+        pc = ksp.getPC()
+        if self._frontal:
+            pc.setType("cholesky")
+            pc.setFromOptions()
+        if customised or ksp.getType() != "fgmres":  # no other method makes up for the rounding
+            self._ways = []
+        self._frontal = None
+        if self._ways[:1] == [Way.FRONTAL]:
+            self._frontal = self._frontal_factors()
+            pc.setType("python")
+            pc.setPythonContext(self._frontal)
+        elif self._ways:
             with Options(ksp.getOptionsPrefix()).applied(SINGLE):
                 ksp.setUp()
 
     def serves(self, pc: PETSc.PC) -> bool:
-        if not self._single or self._rounding(pc) < ROUNDED:
+        if not self._ways or self._rounding(pc) < ROUNDED:
             return True
-        self._single, self._matrix = False, None
+        self._ways, self._matrix = self._ways[1:], None
         return False
 
     def unstable_modes(self, pc: PETSc.PC) -> int | None:
         """A stable body's only negative pivots are one for each pressure and cavity."""
+        if self._frontal:
+            return 0
         if pc.getType() != "cholesky" or (factors := mumps_factors(pc)) is None:
             return None
+        negative = self._equations.comm.allreduce(np.count_nonzero(self._signs() < 0))
+        return factors.getMumpsInfog(NEGATIVE_PIVOTS) - int(negative)
+
+    def _signs(self) -> Array:
+        """Of a stable body's pivots."""
         unknowns, owners = self._equations.unknowns, self._equations.loading.owners
-        pressures = unknowns.comm.allreduce(unknowns.tail.start - unknowns.split)
-        cavities = sum(load.own_stiffness < 0 for load in owners)
-        return factors.getMumpsInfog(NEGATIVE_PIVOTS) - pressures - int(cavities)
+        own = unknowns.ending([-1 if load.own_stiffness < 0 else 1 for load in owners])
+        return np.r_[np.ones(unknowns.split), -np.ones(unknowns.tail.start - unknowns.split), own]
+
+    def _frontal_factors(self) -> Frontal:
+        assert self._matrix is not None
+        stage = stages(self._equations.element, self._equations.unknowns)
+        return Frontal(self._matrix, stage, self._signs())
 
     def _rounding(self, pc: PETSc.PC) -> float:
         """The share of a residual that a step of iterative refinement leaves, at worst."""
         assert self._matrix is not None
-        if pc.getFailedReason():
+        if pc.getFailedReason() or (self._frontal and self._frontal.failed):
             return np.inf
         unknowns = self._equations.unknowns
         residual, motion, forces = (unknowns.vector() for _ in range(3))

@@ -110,7 +110,8 @@ class LinearSolver:
         self._ksp.setOperators(self._jacobian, matrix)
         if new:
             self._ksp.setConvergenceHistory(1000, reset=True)
-            self.preconditioner.configure(self._ksp)
+            customised = any(name.lstrip("-").startswith(("pc_", "mat_")) for name in self._given)
+            self.preconditioner.configure(self._ksp, customised)
         self._ageing = Ageing(self.preconditioner.cost)
         self._statistics.preconditioner_builds += 1
         self._ksp.setUp()

@@ -64,7 +64,7 @@ class FieldSplit:
         self._matrix.assemble()
         return self._matrix
 
-    def configure(self, ksp: PETSc.KSP) -> None:
+    def configure(self, ksp: PETSc.KSP, customised: bool) -> None:
         assert self._matrix is not None
         pc = ksp.getPC()
         pc.setFieldSplitIS(*zip("up", self._matrix.getNestISs()[0]))

@@ -20,8 +20,8 @@ class Preconditioner(Protocol):
         It is the same object as before, unless its sparsity has changed.
         """
 
-    def configure(self, ksp: PETSc.KSP) -> None:
-        """What options cannot say."""
+    def configure(self, ksp: PETSc.KSP, customised: bool) -> None:
+        """What options cannot say. It is `customised` if the user has given some of them."""
 
     def serves(self, pc: PETSc.PC) -> bool:
         """Whether it has turned out well. If not, it is built again, and does better."""
