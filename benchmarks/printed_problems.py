@@ -67,12 +67,12 @@ def actuator(large: bool, solver: str) -> Simulation:
 
 def lattice(large: bool, solver: str) -> Simulation:
     """Struts of 1 mm at a pitch of 4 mm, pressed and sheared. The large one has more of them."""
-    side = 4 * (7 if large else 3) + 1
-    part = carved((side,) * 3, (side,) * 3, lambda x: (x % 4 < 1).sum(axis=0) >= 2)
+    size = [4 * count + 1 for count in ((8, 8, 7) if large else (3, 3, 3))]
+    part, height = carved(size, size, lambda x: (x % 4 < 1).sum(axis=0) >= 2), size[2]
     simulation = Simulation(part, rubber(), solver=solver)
     simulation.displace(lambda x: x[2] < SLACK, 0, 0, 0, name="bottom")
-    top = ramp(0.1 * side), 0, ramp(-0.03 * side)
-    simulation.displace(lambda x: x[2] > side - SLACK, *top, name="top")
+    top = ramp(0.1 * height), 0, ramp(-0.03 * height)
+    simulation.displace(lambda x: x[2] > height - SLACK, *top, name="top")
     return simulation
 
 

@@ -68,7 +68,7 @@ class Simulation:
         extrapolate: Accept a composition outside the material's range.
         stress_unit: The unit of all stresses: MPa goes with mm and N.
         stepping: Limits on the time steps.
-        solver: "direct", "iterative", or "auto", which chooses by size.
+        solver: "direct", "iterative", or "auto", which chooses by size and shape.
         petsc_options: Options for SNES, KSP and PC, without a prefix.
         degree: The quadrature degree.
         stabilise: Replace the element's penalty on the volume by a stiff one, or by none.
@@ -120,7 +120,7 @@ class Simulation:
         self.p: dolfinx.fem.Function = unknowns.p
         self.volume = rule.integral(np.ones(points.size))  # undeformed
         size = self._comm.allreduce(unknowns.size)
-        self._solvers = choose_solvers(solver, size, bool(densities))
+        self._solvers = choose_solvers(solver, part.mesh, size, bool(densities))
         self._petsc_options = petsc_options or {}
         self.statistics = Statistics(size, self._solvers[0])
         self._fields, self._started = Fields(points), False

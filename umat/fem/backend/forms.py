@@ -87,6 +87,18 @@ def lies_within(mesh: dolfinx.mesh.Mesh, facets: Indices) -> bool:
     return bool(mesh.comm.allreduce(len(inner)))
 
 
+def bulkiness(mesh: dolfinx.mesh.Mesh) -> float:
+    """All vertices, over those on the surface: 1 for a part one cell thick. Collective."""
+    topology = mesh.topology
+    topology.create_connectivity(2, 3)
+    facets, vertices = dolfinx.mesh.exterior_facet_indices(topology), topology.index_map(0)
+    marks = dolfinx.la.vector(vertices)
+    marks.array[dolfinx.mesh.compute_incident_entities(topology, facets, 2, 0)] = 1
+    marks.scatter_reverse(dolfinx.la.InsertMode.add)
+    outer = np.count_nonzero(marks.array[: vertices.size_local])
+    return vertices.size_global / mesh.comm.allreduce(outer)
+
+
 def nodal_shares(V: dolfinx.fem.FunctionSpace, measure: ufl.Measure) -> Array:
     """This rank's integrals of each node's shape function, ghosts included."""
     return dolfinx.fem.assemble_vector(compiled(ufl.TestFunction(V)[0] * measure)).array[::3].copy()

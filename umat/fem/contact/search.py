@@ -5,12 +5,17 @@ wall point the same way, so they part near the root, and the cost is linear in t
 relative motion counts, so a part that swings far costs no more than one at rest.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from ...arrays import Array, Indices
+from ...jit.rowwise import rowwise
+from ...maths import minimum, where
 
-PLACE, MOTION, NORMAL = slice(0, 3), slice(3, 6), slice(6, 9)
+PLACE, MOTION, NORMAL, UPPER = 0, 3, 6, 9  # where a box has those bounds
 TOP = 4  # the level to start from
+RUN = 2048  # pairs of boxes that are compared together, so that they stay in the processor's cache
 
 
 class FacetTree:
@@ -48,25 +53,34 @@ class FacetTree:
                     (2 * a[:, None] + [0, 0, 1, 1]).ravel(),
                     (2 * b[:, None] + [0, 1, 0, 1]).ravel(),
                 )
-            kept = _may_meet(these[:, a], those[:, b], facing)
+            runs = (slice(first, first + RUN) for first in range(0, len(a), RUN))
+            least = [_least_product(these.take(a[run], 0), those.take(b[run], 0)) for run in runs]
+            kept = np.concatenate(least)[:, 0] < -facing
             a, b = a[kept], b[kept]
             if not len(a):
                 break
         return self._facets[a], self._facets[b]
 
     def _levels(self, boxes: Array) -> list[Array]:
-        """From the top down, with a column for each box. An empty one is NaN, and meets nothing."""
-        levels = [np.full((boxes.shape[1], 1 << self._depth), np.nan)]
-        levels[0][:, self._leaves] = boxes[self._order].T
+        """From the top down, with a row for each box. An empty one is NaN, and meets nothing."""
+        levels = [np.full((1 << self._depth, boxes.shape[1]), np.nan)]
+        levels[0][self._leaves] = boxes[self._order]
         for _ in range(self._depth - TOP):
-            levels.append(np.fmin(levels[-1][:, ::2], levels[-1][:, 1::2]))
+            levels.append(np.fmin(levels[-1][::2], levels[-1][1::2]))
         return levels[::-1]
 
 
-def _may_meet(a: Array, b: Array, facing: float) -> Array:
-    """Each has nine lower bounds, and then the nine upper ones with their signs changed."""
-    apart = a + np.roll(b, 9, axis=0)  # the least of a - b, and then of b - a
-    gaps = apart.reshape(2, 9, -1)[:, PLACE] + np.minimum(apart.reshape(2, 9, -1)[:, MOTION], 0)
-    ends = [(box[:9][NORMAL], -box[9:][NORMAL]) for box in (a, b)]
-    least = np.minimum.reduce([one * other for one in ends[0] for other in ends[1]]).sum(axis=0)
-    return (gaps <= 0).all(axis=(0, 1)) & (least < -facing)
+@rowwise
+def _least_product(a: list, b: list) -> list:
+    """Of the normals of two boxes, or 1 if they stay apart.
+
+    Each has nine lower bounds, and then the nine upper ones with their signs changed.
+    """
+    apart = [x + y for x, y in zip(a, b[UPPER:] + b[:UPPER])]  # the least of a - b, then of b - a
+    least = 0.0
+    for n in range(NORMAL, UPPER):
+        these, those = ((box[n], -box[UPPER + n]) for box in (a, b))
+        least += reduce(minimum, [x * y for x in these for y in those])
+    for n in (0, 1, 2, UPPER, UPPER + 1, UPPER + 2):
+        least = where(apart[PLACE + n] + minimum(apart[MOTION + n], 0.0) <= 0, least, 1.0)
+    return [least]

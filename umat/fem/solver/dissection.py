@@ -46,12 +46,12 @@ def fronts(pattern: csr_array, stage: Indices) -> list[Front]:
     """Children first. A front takes in those of its children that bring few zeros with them."""
     order = np.argsort(stage, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(stage[order])) + 1)
-    rows, waiting = pattern[order], [list[Front]() for _ in groups]
+    waiting: list[list[Front]] = [[] for _ in groups]
+    starts, columns = pattern.indptr, pattern.indices
     made: dict[Front, None] = {}
-    first = 0
     for n, own in enumerate(groups):
-        coupled = rows.indices[rows.indptr[first] : rows.indptr[first := first + len(own)]]
-        coupled = np.concatenate([coupled, *(child.border for child in waiting[n])])
+        rows = (columns[start:stop] for start, stop in zip(starts[own], starts[own + 1]))
+        coupled = np.concatenate([*rows, *(child.border for child in waiting[n])])
         later = np.sort(coupled[stage[coupled] > n])
         front = Front(own, later[np.diff(later, prepend=-1) > 0])  # faster than np.unique
         for child in sorted(waiting[n], key=lambda child: -len(child.border)):

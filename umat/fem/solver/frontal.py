@@ -44,7 +44,7 @@ class Frontal:
     """The context of a PETSc preconditioner. It has `failed` if a pivot has the wrong sign."""
 
     def __init__(self, matrix: PETSc.Mat, stage: Indices, signs: np.ndarray) -> None:
-        starts, columns, _ = matrix.getValuesCSR()
+        starts, columns = matrix.getRowIJ()
         pattern = csr_array((np.arange(len(columns), dtype=columns.dtype), columns, starts))
         tree = fronts(pattern, stage)
         self._order = np.concatenate([f.own[np.argsort(-signs[f.own], stable=True)] for f in tree])

@@ -5,9 +5,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from dolfinx.mesh import Mesh
 from petsc4py import PETSc
 
 from ...arrays import Array
+from ..backend.forms import bulkiness
 from ..backend.petsc import find_memory
 from .direct import Factors
 from .equilibrium import Equilibrium
@@ -21,14 +23,17 @@ SOLVERS: dict[str, Callable[[Equilibrium, int], Preconditioner]] = {
 }
 # In unknowns: up to which factorising is the faster way, and up to which it is worth its memory.
 DIRECT_FIRST, DIRECT_AS_FALLBACK = 80_000, 400_000
+# Walls and struts up to two cells thick have small factors, which win up to a larger size.
+THIN, THIN_FACTOR = 1.6, 5
 OPTIONS = {"ksp_type": "fgmres", "ksp_gmres_restart": 100}
 
 
-def choose_solvers(solver: str, unknowns: int, massive: bool) -> list[str]:
+def choose_solvers(solver: str, mesh: Mesh, unknowns: int, massive: bool) -> list[str]:
     """The one to start with, and any to fall back on. Multigrid is slow where mass dominates."""
     if solver != "auto":
         return [solver]
-    if unknowns <= (DIRECT_AS_FALLBACK if massive else DIRECT_FIRST):
+    first = DIRECT_FIRST * (THIN_FACTOR if bulkiness(mesh) <= THIN else 1)
+    if unknowns <= (DIRECT_AS_FALLBACK if massive else first):
         return ["direct"]
     return ["iterative", "direct"] if unknowns <= DIRECT_AS_FALLBACK else ["iterative"]
 

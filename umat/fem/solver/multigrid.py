@@ -6,6 +6,7 @@ import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
+from ..backend.forms import bulkiness
 from .blocks import Blocks
 from .equilibrium import Equilibrium
 
@@ -52,7 +53,7 @@ class FieldSplit:
     def __init__(self, equations: Equilibrium, unknowns: int) -> None:
         self._equations, self._blocks = equations, Blocks(equations)
         self._matrix: PETSc.Mat | None = None
-        factors = unknowns <= LARGEST and _bulkiness(equations.element.V.mesh) <= BULKIEST
+        factors = unknowns <= LARGEST and bulkiness(equations.element.V.mesh) <= BULKIEST
         self.options: dict[str, Any] = OPTIONS | (COARSE_FACTORS if factors else COARSE_GAMG)
 
     def assemble(self) -> PETSc.Mat:
@@ -84,18 +85,6 @@ class FieldSplit:
 
     def unstable_modes(self, pc: PETSc.PC) -> int | None:
         return None
-
-
-def _bulkiness(mesh: dolfinx.mesh.Mesh) -> float:
-    """All vertices, over those on the surface."""
-    topology = mesh.topology
-    topology.create_connectivity(2, 3)
-    facets, vertices = dolfinx.mesh.exterior_facet_indices(topology), topology.index_map(0)
-    marks = dolfinx.la.vector(vertices)
-    marks.array[dolfinx.mesh.compute_incident_entities(topology, facets, 2, 0)] = 1
-    marks.scatter_reverse(dolfinx.la.InsertMode.add)
-    outer = np.count_nonzero(marks.array[: vertices.size_local])
-    return vertices.size_global / mesh.comm.allreduce(outer)
 
 
 def _interpolation(coarse: Any, fine: Any, comm: PETSc.Comm) -> PETSc.Mat:
