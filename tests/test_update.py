@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from support import VERIFICATION, shown
 
 import umat
-from umat.laws import Fung
+from umat.laws import Fung, NeoHookean, Power
 from umat.laws.parameters import bind
 from umat.point import stretched
 from umat.reference.tensorial import cauchy_stress
@@ -212,3 +212,20 @@ def test_the_stress_unit_is_converted(stiff):
 def test_what_cannot_be_answered_is_named(stiff, F, dt, P, error, message):
     with pytest.raises(error, match=message):
         stiff.update(stiff.update.at_rest(1), F[None], dt, P)
+
+
+def test_a_linear_branch_takes_a_short_cut_to_the_same_stress():
+    def stresses(m):
+        branches = [umat.Branch(NeoHookean(c=1), Power(K=K, m=m)) for K in (0.05, 5, 5e5)]
+        update = umat.Update(umat.Material(NeoHookean(c=0.1), branches))
+        state, found = update.at_rest(8), []
+        for amount in (0.01, 0.02, 0.1, 0.1, -0.1, -0.1):
+            response = update(state, np.eye(3) + amount * directions, 0.1)
+            state = response.state
+            found.append(response.stress)
+        return np.array(found), response.substeps.max()
+
+    directions = np.random.default_rng(0).normal(size=(8, 3, 3))
+    (quick, few), (general, many) = stresses(1), stresses(1 + 1e-12)
+    assert abs(quick - general).max() < 1e-3 * abs(general).max()
+    assert few <= many

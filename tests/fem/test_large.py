@@ -1,0 +1,80 @@
+"""The short cuts that large problems take, here on small ones, against the exact way."""
+
+import numpy as np
+import printed_problems
+import pytest
+from buckling_problems import elastica
+from cube_umat import classical
+from support import error_over_range
+
+from umat import History
+from umat.fem import Region, Simulation
+from umat.fem.solver import direct, frontal, newton
+from umat.parts import box
+
+TIMES = [0.5, 1.0, 1.5]
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Gives a function that switches the short cuts on, and a list of whether fronts failed."""
+    failures, set_up = [], frontal.Frontal.setUp
+
+    def noted(self, pc):
+        set_up(self, pc)
+        failures.append(self.failed)
+
+    def switch():
+        monkeypatch.setattr(direct, "SINGLE_FROM", 0)
+        monkeypatch.setattr(newton, "ROUGH_FROM", 0)
+        monkeypatch.setattr(frontal, "PANEL", 16)
+        monkeypatch.setattr(frontal.Frontal, "setUp", noted)
+        return failures
+
+    return switch
+
+
+def bent(cell="tetrahedron", **options):
+    core = Region(printed_problems.rubber(50), cells=lambda x: abs(x[0] - 3) < 1.1)
+    bar = Simulation(box((6, 2, 2), (6, 2, 2), cell), [core, Region(classical())], **options)
+    bar.displace("left", 0, 0, 0)
+    bar.pressure("top", History([0, 1], [0, 0.01]))
+    bar.probe("tip", (6, 1, 1))
+    return bar
+
+
+@pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
+def test_fronts_and_rough_steps_agree_with_the_exact_way(cell, as_if_large):
+    exact = bent(cell)
+    expected, failures, quick = exact.run(TIMES)["tip.uz"], as_if_large(), bent(cell)
+    assert quick.run(TIMES)["tip.uz"] == pytest.approx(expected, rel=1e-5)
+    assert failures and not any(failures)
+    assert quick.statistics.krylov_iterations < exact.statistics.krylov_iterations
+
+
+def test_a_restored_run_agrees_although_its_factors_are_new(as_if_large):
+    as_if_large()
+    whole, resumed = bent(), bent()
+    whole.advance(0.5)
+    resumed.restore(whole.snapshot())
+    found, expected = (each.run(TIMES[1:])["tip.uz"] for each in (resumed, whole))
+    assert found == pytest.approx(expected, rel=1e-5)
+
+
+def test_too_much_rounding_leads_to_double_precision(as_if_large, monkeypatch):
+    expected, failures = bent().run(TIMES)["tip.uz"], as_if_large()
+    monkeypatch.setattr(direct, "ROUNDED", 0.0)
+    assert error_over_range(bent().run(TIMES)["tip.uz"], expected) < 1e-5
+    assert failures == [False]
+
+
+def test_a_users_options_for_mumps_are_heeded(as_if_large):
+    failures = as_if_large()
+    bent(petsc_options={"mat_mumps_icntl_7": 0}).run(TIMES[:1])
+    assert not failures
+
+
+def test_a_column_still_buckles_at_eulers_load(as_if_large):
+    failures = as_if_large()
+    assert np.abs(elastica(1, "hexahedron")).max() < 0.015
+    assert failures
