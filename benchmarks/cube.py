@@ -1,4 +1,6 @@
-"""The cube, side by side: whole processes on one core, with warm caches."""
+"""The cube, side by side: CPU times of whole processes on one core, with warm caches."""
+
+from typing import Any
 
 import cube_problem
 import numpy as np
@@ -6,33 +8,39 @@ from harness import hardware, launch
 
 # The warm-up mesh is small, but has the same elements and so compiles the same code.
 WARM_UP = "--cells", 2
+FINER, TIGHT = 4, 1e-4  # of the converged run: times as many reports, and its steps' tolerance
+CONTESTANTS = {
+    "umat": ("cube_umat.py",),
+    "script": ("cube_plain.py",),
+    "agilus-vero": ("cube_umat.py", "--material", "agilus-vero"),
+    "agilus-vero-wide": ("cube_umat.py", "--material", "agilus-vero-wide"),
+    "converged": ("cube_umat.py", "--tolerance", TIGHT),
+    "felupe": ("cube_felupe.py",),
+}
 
 
 def main() -> None:
-    arguments = cube_problem.parser(__doc__).parse_args()
-    element = "--cell", arguments.cell, "--steps", arguments.steps
-    contestants = {
-        "dolfinx-umat": ("cube_umat.py",),
-        "dolfinx-umat, graded agilus-vero": ("cube_umat.py", "--neural"),
-        "tuned DOLFINx script": ("cube_plain.py",),
-    }
-    if arguments.cell == "tetrahedron":
-        contestants["FElupe"] = ("cube_felupe.py",)
+    parser = cube_problem.parser(__doc__)
+    parser.add_argument("runs", nargs="*", help=f"any of {', '.join(CONTESTANTS)}; by default all")
+    arguments = parser.parse_args()
+    possible = [name for name in CONTESTANTS if name != "felupe" or arguments.cell == "tetrahedron"]
     print(f"{__doc__}\n{hardware()}", flush=True)
-    runs = {}
-    for name, command in contestants.items():
-        launch(*command, *element, *WARM_UP)
-        runs[name] = run = launch(*command, *element, "--cells", arguments.cells)
-        counts = [f"{run[key]} {key}" for key in run if key not in ("wall", "forces", "material")]
-        print(f"  {name}: {run['wall']:.1f} s", *counts, sep=", ", flush=True)
+    runs: dict[str, Any] = {}
+    for name in dict.fromkeys(["umat", *(arguments.runs or possible)]):
+        command = *CONTESTANTS[name], "--cell", arguments.cell
+        finer = FINER if name == "converged" else 1
+        launch(*command, *WARM_UP)
+        run = launch(*command, "--cells", arguments.cells, "--steps", finer * arguments.steps)
+        seconds, forces = run.pop("process"), np.array(run.pop("forces"))[finer - 1 :: finer]
+        runs[name] = seconds, forces
+        share = [f"material {run.pop('material') / seconds:.0%}"] if "material" in run else []
+        counts = [f"{value} {key}" for key, value in run.items()]
+        print(f"  {name}: {seconds:.1f} s", *share, *counts, sep=", ", flush=True)
 
-    ours, neural, plain, *_ = runs.values()
-    for name, run in list(runs.items())[2:]:
-        gap = np.abs(np.subtract(run["forces"], ours["forces"])).max() / np.ptp(ours["forces"])
-        print(f"{run['wall'] / ours['wall']:.1f} times faster than {name}; forces within {gap:.3%}")
-    print(f"{plain['wall'] / neural['wall']:.1f} times faster than that script, with agilus-vero")
-    shares = (run["material"] / run["wall"] for run in (ours, neural))
-    print("The material's share: {:.1%} closed-form, {:.1%} neural".format(*shares))
+    seconds, forces = runs["umat"]
+    for name in (name for name in ("script", "felupe", "converged") if name in runs):
+        gap = np.abs(runs[name][1] - forces).max() / np.ptp(forces)
+        print(f"{runs[name][0] / seconds:.2f} times faster than {name}; forces within {gap:.4%}")
 
 
 if __name__ == "__main__":

@@ -15,10 +15,10 @@ from umat.fem.quadrature.material import MaterialPoints
 from umat.laws import ArrudaBoyce, NeoHookean, Power
 from umat.parts import box
 
-GRADINGS = {
-    "agilus-vero": lambda x: 81.9 + 18.1 * x[2] / cube.SIDE,
-    "agilus-vero-wide": lambda x: 81.9 + 18.1 * x[2] / cube.SIDE,
-}
+
+def grading(x: Any) -> Any:
+    """The mixtures that stay rubbery, and so bear the cube's strain."""
+    return 81.9 + 18.1 * x[2] / cube.SIDE
 
 
 def classical() -> umat.Material:
@@ -41,7 +41,7 @@ def timed(function: Callable, seconds: list[float]) -> Callable:
 
 def main() -> None:
     parser = cube.parser(__doc__)
-    parser.add_argument("--material", choices=GRADINGS, help="a shipped one, graded along z")
+    parser.add_argument("--material", help="a shipped one, graded along z")
     parser.add_argument("--tolerance", type=float, default=Stepping.tolerance, help="of the steps")
     parser.add_argument("--solver", default="auto")
     parser.add_argument("--unchecked", action="store_true", help="without the stability check")
@@ -54,7 +54,7 @@ def main() -> None:
     simulation = Simulation(
         part,
         arguments.material or classical(),
-        GRADINGS.get(arguments.material),
+        grading if arguments.material else None,
         stepping=Stepping(arguments.tolerance),
         solver=arguments.solver,
         buckling=not arguments.unchecked,

@@ -17,7 +17,7 @@ from umat.parts import Part, box
 from umat.parts.cells import distribute
 
 CONTRAST = 5000
-REPORTS = 10
+REPORTS, INTERVAL = 5, 0.1  # and in seconds
 SLACK = 1e-6  # mm
 
 
@@ -77,7 +77,7 @@ def lattice(large: bool, solver: str) -> Simulation:
 
 
 def insert(large: bool, solver: str) -> Simulation:
-    """The cube, pressed by 10 %, with a rigid cube afloat in it. The large one has a finer mesh."""
+    """The pressed cube, with a rigid cube afloat in it. The large one has a finer mesh."""
     part = box((cube.SIDE,) * 3, (22 if large else 10,) * 3)
     rigid = Region(rubber(CONTRAST), cells=lambda x: abs(x - cube.SIDE / 2).max(axis=0) < 2.3)
     simulation = Simulation(part, [rigid, Region(rubber())], solver=solver)
@@ -94,9 +94,9 @@ def main() -> None:
     parser.add_argument("part", choices=PARTS)
     parser.add_argument("--large", action="store_true")
     parser.add_argument("--solver", default="auto")
-    parser.add_argument("--steps", type=int, default=REPORTS, help="reports, of the ten")
+    parser.add_argument("--steps", type=int, default=REPORTS, help="how many reports")
     given = parser.parse_args()
-    times = np.arange(1, given.steps + 1) / REPORTS
+    times = INTERVAL * np.arange(1, given.steps + 1)
     publish_run(lambda: PARTS[given.part](given.large, given.solver), times.tolist())
 
 

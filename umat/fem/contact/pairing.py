@@ -4,6 +4,7 @@ A point's weight fades to nothing just beyond a facet's edge, and as the two tur
 other. So a pairing changes smoothly with the shape, and no tie is left for rounding to break.
 """
 
+import weakref
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -34,7 +35,7 @@ class Shape:
     """Where all outer facets are. `x` and `normals` are at their nodes."""
 
     def __init__(self, boundary: "Boundary", x: Array) -> None:
-        self.x, self._boundary = x, boundary
+        self.x, self._boundary = x, weakref.proxy(boundary)  # a cycle would hold the mesh
         by_node = x.transpose(1, 2, 0).reshape(x.shape[1], -1)
         a, b = (boundary.slopes @ by_node).reshape(2, -1, 3, len(x))
         normals = np.cross(a, b, axis=1) * boundary.outward
