@@ -9,7 +9,6 @@ import numpy as np
 SIDE, DEPTH, DURATION, STEPS = 10.0, 2.0, 4.0, 40
 MU, N = 0.5, 5.0  # Arruda-Boyce, in MPa
 MAXWELL = ((0.5, 2.0), (1.0, 0.2))  # the shear modulus in MPa and the relaxation time in s
-RTOL = 1e-7  # the residual, over the norm of the nodal forces
 
 
 def top_displacement(time: float) -> float:

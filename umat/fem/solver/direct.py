@@ -17,7 +17,7 @@ NEGATIVE_PIVOTS = 12  # the entry of MUMPS's INFOG that counts them
 SINGLE_FROM = 10_000  # unknowns, below which single precision saves less than its check costs
 # Rounding may leave this share of a residual, after some refinements have brought out the worst.
 # That is far from 1, where the factors would no longer have the matrix's count of negative pivots.
-ROUNDED, REFINEMENTS = 0.03, 3
+ROUNDED, REFINEMENTS = 0.03, 2
 
 
 class Way(Enum):

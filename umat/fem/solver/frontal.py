@@ -92,7 +92,10 @@ class Frontal:
                 rest[band, first:] += below[band] @ beside[:, first:]
             for first in reversed(range(0, own, PANEL)):
                 panel, start = inverse[first:, first : first + PANEL], layout.own.start + first
-                matrix = np.vstack([panel, below[:-1, first:] @ panel])
+                # Stored by columns, which are long, since BLAS is slow on short rows.
+                matrix = np.empty((size - 1 - first, panel.shape[1]), SINGLE, order="F")
+                matrix[: len(panel)] = panel
+                matrix[len(panel) :] = (panel.T @ below[:-1, first:].T).T
                 span = slice(start, start + panel.shape[1])
                 self._steps.append(_Step(span, layout.unknowns[first:], matrix))
 
@@ -120,7 +123,7 @@ def _add(front: np.ndarray, rows: Indices, remainder: np.ndarray) -> None:
     for first in range(0, len(rows), PANEL):
         band = rows[first : first + PANEL]
         values = remainder[first : first + len(band)]
-        front[band, band[0] :] += values.take(columns[band[0] :], axis=1)
+        front[band, band[0] :] += values.take(columns[band[0] :], axis=1, mode="clip")
 
 
 def _inverse_factor(block: np.ndarray, positive: int) -> np.ndarray:
