@@ -25,6 +25,7 @@ class Trace:
         self.declarations: set[str] = set()
         self.pool: list[np.ndarray] = [np.zeros(0)]
         self.subroutines: dict[Any, Any] = {}
+        self.results: dict[Any, Any] = {}  # of subroutines, as they were traced
         self.entry: list[str] = []
         self.body: list[str] = []
         self._numbers = count()
@@ -72,7 +73,7 @@ def statement(instruction: str) -> None:
 
 def emit(instruction: str) -> str:
     """Append an instruction, and return the name of its result."""
-    trace = current()
+    trace = _current.get()
     name = trace.name("%v")
     trace.body.append(f"{name} = {instruction}")
     return name
