@@ -1,7 +1,7 @@
 BIN := .venv/bin
 RANKS ?= $(shell [ "$$(nproc)" -ge 2 ] && echo 2 || echo 1)
 
-.PHONY: install demo test test-install lint bench bench-scaling
+.PHONY: install demo test test-install lint docs bench bench-scaling
 
 install: .venv/with-fe
 
@@ -18,6 +18,9 @@ lint: .venv/with-fe-train-cad-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/with-docs
+	$(BIN)/mkdocs build
 
 bench: .venv/with-fe-bench
 	$(BIN)/python benchmarks/update.py
