@@ -17,9 +17,16 @@ DEFAULT = "twist"
 
 
 def demo(parser: argparse.ArgumentParser) -> None:
-    """Run one of the shipped simulations; the same under mpirun."""
-    parser.add_argument("name", nargs="?", default=DEFAULT, help=f"by default {DEFAULT}")
-    parser.add_argument("--list", action="store_true", help="name and describe them all")
+    """Run one of the example simulations.
+
+    This command also runs in parallel under mpirun.
+    """
+    parser.add_argument(
+        "name", nargs="?", default=DEFAULT, help=f"the demo to run (default: {DEFAULT})"
+    )
+    parser.add_argument(
+        "--list", action="store_true", help="list the demos, and say where their files are"
+    )
     add_output_arguments(parser)
     parser.set_defaults(run=_run)
 

@@ -187,7 +187,10 @@ def test_a_table_may_hold_tables(tmp_path):
         (("c01 = 0.08", "c01 = -0.2"), "equilibrium: mooney-rivlin: the shear modulus must be"),
         (("r = 1.7", "r = 0.5"), "softening: ogden-roxburgh: r must be at least 1"),
         (("m = 0.2\nbeta = 0.15", "m = 0"), "m and beta must not both be 0"),
-        (("C2 = 100.0", "C2 = 20.0"), "shift: wlf: it gives no shift as low as T = 0"),
+        (
+            ("C2 = 100.0", "C2 = 20.0"),
+            "shift: wlf: the shift is not defined at a temperature as low as T = 0",
+        ),
         (("T = {", "Q = {"), "a shift needs the descriptor T"),
         (("default = 23", "default = 70"), "the default of T, 70, is outside"),
         (('"gent"\nmu = 0.5\nJm = 30', '"mooney-rivlin"\nc10 = 1\nc01 = 1'), r"\[1\]: .* on I2"),

@@ -185,7 +185,7 @@ def test_a_folder_never_holds_two_printings(slices, tmp_path, capsys):
     resins = 'resins = { "#00aeef" = 100, "#ec008c" = 0 }'
     reread = f'{{ slices = "out", voxel = [0.2, 0.2, 0.025], average = 1, {resins} }}'
     assert slices("--overwrite", P=reread) == 2
-    assert capsys.readouterr().err.count("is made from it") == 2 and contents(out) == first
+    assert capsys.readouterr().err.count("are made from this input") == 2 and contents(out) == first
 
     (out / ".unfinished-printing").mkdir()  # as a killed process leaves it
     (out / ".unfinished-printing" / "slice_0077.png").touch()

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 def example(arguments: Namespace) -> None:
     study = write_example(arguments.output)
-    print("Wrote 20 synthetic curves: computed from an invented material, not measured. Try")
+    print(
+        "Wrote 20 synthetic curves: computed from an invented material, not measured. To fit "
+        "them, run"
+    )
     print(f"  umat fit {study} -o {study.with_name('synthetic.safetensors')}")
 
 
@@ -47,7 +50,7 @@ def fit(arguments: Namespace) -> None:
     for sentence in result.warnings:
         warn(sentence)
     for test in result.next_tests[:1]:
-        print(f"The test that would narrow its band most is {test}")
+        print(f"The test that would narrow the error band most is {test}")
     print(f"The material is {saved}, and its report {saved.with_suffix('.html')}")
     if result.poor or result.interrupted:
         cause = "was interrupted" if result.interrupted else "went badly"
@@ -94,7 +97,9 @@ def analyse(arguments: Namespace) -> None:
     from .reports.analyses import write_analyses
 
     if isinstance(given, Study) and not given.curves:
-        raise InputError(f"{path} has moduli alone: fit it, and analyse the material")
+        raise InputError(
+            f"{path} has only moduli. Fit it first, and then analyse the fitted material"
+        )
     subject = fit_to_end(given, settings) if isinstance(given, Study) else given
     write_analyses(subject, arguments.output, progress=True)
     print(f"analyses.html, with its figures and tables, is in {arguments.output}")

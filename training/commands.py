@@ -10,15 +10,18 @@ from .fitting.settings import ENERGIES, FLOWS, PRESETS, SHIFTS, SOFTENINGS, Sett
 
 
 def inspect(parser: argparse.ArgumentParser) -> None:
-    """Show how a study's files or a case's part are read, or draft a study for a folder.
+    """Show how a study or a case is read, or draft a study for a folder of tests.
 
-    Nothing is fitted or solved. A draft goes into the folder, under a name that is not taken.
+    Nothing is fitted or solved. A draft is saved in the folder, and never replaces a file.
     """
     parser.add_argument(
-        "study", type=Path, metavar="PATH", help="a study or a case (TOML), or a folder of tests"
+        "study", type=Path, metavar="PATH", help="a study, a case, or a folder of test files"
     )
     parser.add_argument(
-        "-o", "--output", type=Path, help="a PNG for the picture, or a TOML file for the draft"
+        "-o",
+        "--output",
+        type=Path,
+        help="the PNG file for the picture, or the TOML file for a draft",
     )
     parser.set_defaults(run=_action("inspect", "inspecting"))
 
@@ -26,33 +29,68 @@ def inspect(parser: argparse.ArgumentParser) -> None:
 def fit(parser: argparse.ArgumentParser) -> None:
     """Fit a material to the curves of a study, and write a report beside it."""
     _add_model(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, help="a .safetensors file")
-    parser.add_argument("--force", action="store_true", help="replace it even after a bad fit")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, help="the .safetensors file to write"
+    )
+    parser.add_argument(
+        "--force",
+        action="store_true",
+        help="replace an existing output file even if the fit is poor or interrupted",
+    )
     parser.set_defaults(run=_action("fit"))
 
 
 def crossval(parser: argparse.ArgumentParser) -> None:
     """Leave out one material or rate at a time, predict it, and rank the models.
 
-    Each option of the model takes several values, parted by commas; all combinations are run.
+    The options from --energy to --seed accept lists with commas. Every combination is fitted.
     """
     _add_model(parser)
-    parser.add_argument("--by", help="what is left out: material, rate, mode or curve")
-    parser.add_argument("--hold", action="append", default=[], metavar="P=91.7", help="only this")
-    parser.add_argument("-o", "--output", type=Path, default=Path("results/crossval"))
+    parser.add_argument(
+        "--by", help="how to group the curves that are left out: by material, rate, mode or curve"
+    )
+    parser.add_argument(
+        "--hold",
+        action="append",
+        default=[],
+        metavar="P=91.7",
+        help="leave out only this group; may be repeated",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("results/crossval"),
+        help="the folder for the scores (default: %(default)s)",
+    )
     parser.set_defaults(run=_action("crossval"))
 
 
 def analyse(parser: argparse.ArgumentParser) -> None:
-    """Fit a study and draw the paper's analyses, or draw those of a material."""
+    """Plot the laws, cycles and energies of a material.
+
+    Given a study, this command fits it first, and also plots the loss and the effect of branches.
+    """
     _add_model(parser, "a study's TOML file, or a material")
-    parser.add_argument("-o", "--output", type=Path, default=Path("results/analyses"))
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("results/analyses"),
+        help="the folder for the figures (default: %(default)s)",
+    )
     parser.set_defaults(run=_action("analyse"))
 
 
 def example(parser: argparse.ArgumentParser) -> None:
     """Write a study of synthetic curves, to try calibration on."""
-    parser.add_argument("-o", "--output", type=Path, default=Path("results/synthetic"))
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("results/synthetic"),
+        help="the folder for the study (default: %(default)s)",
+    )
     parser.set_defaults(run=_action("example"))
 
 
@@ -68,17 +106,34 @@ def _add_model(parser: argparse.ArgumentParser, study: str = "a study's TOML fil
         )
 
     parser.add_argument("study", type=Path, help=study)
-    add("energy", str, ", ".join(ENERGIES))
-    add("branch_energy", str, "the branches' energy, if not the same")
-    add("flow", str, ", ".join(FLOWS))
-    add("branches", int, "how many (default: 2, or 0 if the curves cannot show viscosity)")
-    add("softening", str, f"{', '.join(SOFTENINGS)} (default: where repeated cycles call for it)")
-    add("shift", str, f"{', '.join(SHIFTS)} (default: wlf, if the temperature T varies)")
-    add("seed", int, "of the hidden layers' start")
-    parser.add_argument("--preset", choices=PRESETS, default="default", help="paper: its Table 3")
-    parser.add_argument("--iterations", type=int, help="the most in a stage; epochs for paper")
+    add("energy", str, f"the energy of the equilibrium network: {', '.join(ENERGIES)}")
+    add(
+        "branch_energy",
+        str,
+        "the energy of the viscous branches (default: like --energy, but without I2)",
+    )
+    add("flow", str, f"the flow rule of the branches: {', '.join(FLOWS)}")
+    add("branches", int, "the number of viscous branches (default: the fit chooses)")
+    add(
+        "softening",
+        str,
+        f"the Mullins effect: {', '.join(SOFTENINGS)} (default: if cycles show it)",
+    )
+    add("shift", str, f"the temperature shift: {', '.join(SHIFTS)} (default: wlf, if T varies)")
+    add("seed", int, "the random seed for the initial weights")
     parser.add_argument(
-        "--no-chain-penalty", action="store_true", help="let Arruda-Boyce chains near locking"
+        "--preset",
+        choices=PRESETS,
+        default="default",
+        help="'paper' uses the networks and the optimiser of the paper's Table 3",
+    )
+    parser.add_argument(
+        "--iterations",
+        type=int,
+        help="the largest number of iterations in each stage, or of epochs with --preset paper",
+    )
+    parser.add_argument(
+        "--no-chain-penalty", action="store_true", help="let Arruda-Boyce chains approach locking"
     )
 
 

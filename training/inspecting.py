@@ -32,7 +32,10 @@ def inspect(arguments: Namespace) -> None:
             return
         faults = [] if questions else faults  # The draft has just asked about them.
     elif wants_study:
-        raise InputError(f"{output}: a study is drafted from a folder; the plot is a PNG")
+        raise InputError(
+            f"{output}: the plot of a study must be a PNG file. A TOML draft is made only from a "
+            "folder"
+        )
     else:
         study, faults = survey_study(path)
     _show(study)
@@ -95,7 +98,7 @@ def _plot(study: Study, output: Path) -> None:
     from .reports.moduli import moduli_figure
 
     if output.suffix.lower() in TABLES:
-        raise InputError(f"{output}: the plot is a PNG, and would replace a table")
+        raise InputError(f"{output}: the plot is a PNG image, and would overwrite a table")
     figures: dict[Path, Callable[[Study], Any]] = {output: curves_figure}
     if study.moduli:
         figures[output.with_stem(f"{output.stem}-moduli") if study.curves else output] = (
@@ -113,7 +116,7 @@ def _draft(source: Path, target: Path | None) -> tuple[Path, int]:
     """Write a draft under a name that is free. Return its path and its count of questions."""
     folder = source if source.is_dir() else source.parent
     if target and target.exists():
-        raise InputError(f"{target}: exists already, and a draft replaces no file")
+        raise InputError(f"{target}: this file exists already, and a draft never replaces a file")
     files = find_tables(source) if source.is_dir() else [source]
     home = (target.parent if target else folder).resolve()
     paths = tqdm(

@@ -47,8 +47,8 @@ def beyond_fit(material: Material, I1: float, rate: float, glassy_I1: float = 3.
     if strain > 1.01 * (limit := material.fitted.get("glassy_strain", (0, np.inf))[1]):
         sentences.append(
             f"a glassy mixture of '{material.name}' is strained by {strain:.1%}, past the "
-            f"{100 * limit:.3g}% up to which it holds. It rests on small-strain data, and knows "
-            "nothing of yield or fracture, so its stress there is too high"
+            f"{100 * limit:.3g}% up to which it holds. It rests on small-strain data, and models "
+            "neither yield nor fracture, so its stress there is too high"
         )
     if "I1" in material.fitted and I1 - 3 > 1.01 * (most := material.fitted["I1"][1] - 3) > 0:
         sentences.append(

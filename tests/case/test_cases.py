@@ -203,7 +203,7 @@ BAD = [
     (
         {"1] }\nc": '1], boundaries = { far = "x == 5" } }\nc'},
         "",
-        "far: it holds nowhere on the part, which spans x = 0 to 4",
+        "far: this condition is true nowhere on the part, which spans x = 0 to 4",
     ),
     ({"1] }\nc": '1], boundaries = { far = "x - 4" } }\nc'}, "", "expected a condition"),
     ({BOX: '{ file = "bar.inp" }'}, REGIONS, "region[2]: it overlaps the region 'whole'"),

@@ -98,12 +98,20 @@ def test_a_design_of_format_1_resumes(tmp_path, capsys):
     [
         ('maximise = "tip.zu"', {}, r"goal\[1\]: unknown column 'tip.zu'. Did you mean"),
         ('maximise = "tip.uz", at_most = 1', {}, r"goal\[1\]: unknown key 'at_most'"),
-        ('limit = "right.force_x", at_most = -1', {}, "a peak has no sign"),
+        ('limit = "right.force_x", at_most = -1', {}, "a peak is an absolute value"),
         ('match = "tip.uz", time = [0, 3], values = [0, 1]', {}, "to 3 s, but the run ends at 2"),
         (MOST_LOSS, {"[60, 100]": "[50, 100]"}, r"design.range: P = 50 is outside the range"),
-        (MOST_LOSS, {"[60, 100]": "[85, 100]"}, r"design.range: the start, from 80 to 80"),
+        (
+            MOST_LOSS,
+            {"[60, 100]": "[85, 100]"},
+            r"design.range: the initial composition, from 80 to 80",
+        ),
         (MOST_LOSS, {'= "P"': '= "p"'}, r"design.descriptor: unknown descriptor 'p'"),
-        (MOST_LOSS, {"smoothing = 2": "smoothing = 1e-3"}, r"design.smoothing: it is so short"),
+        (
+            MOST_LOSS,
+            {"smoothing = 2": "smoothing = 1e-3"},
+            r"design.smoothing: this length is so short",
+        ),
         (MOST_LOSS, {"smoothing = 2": 'smoothing = 2\nkeep = "roof"'}, r"design.keep: unknown"),
     ],
 )

@@ -24,4 +24,4 @@ def test_a_miss_ends_with_status_1(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("umat.fem.verification.ALLOWED", 1e-9)
     assert main(["verify", str(tmp_path / "m.toml"), "-o", str(tmp_path / "plot.png")]) == 1
     told = capsys.readouterr()
-    assert told.out.count("MISS") == 4 and "4 of 4 cases miss" in told.err
+    assert told.out.count("MISS") == 4 and "4 of 4 cases have an error" in told.err

@@ -245,7 +245,7 @@ def test_3mf_components_are_placed_named_and_bonded(tmp_path):
     ("old", "new", "message"),
     [
         ("centimeter", "furlong", "unknown unit 'furlong'"),
-        ('<component objectid="1"', '<component objectid="4"', "hold themselves"),
+        ('<component objectid="1"', '<component objectid="4"', "contain themselves"),
         ('<component objectid="1"', '<component objectid="7"', "object 7, which"),
         ('<triangle v1="', '<triangle v1="9', "object 'pad': a triangle uses a vertex"),
         ('<vertex x="', '<vertex x="a', "line 4: a vertex needs the numbers"),

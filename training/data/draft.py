@@ -158,7 +158,7 @@ def _lines(entry: _Entry) -> list[str]:
         ]
         blocks.append("\n".join([_comment(f"Question: {cause}."), *answers]))
     if entry.relaxed and "rate" not in entry.keys:
-        asked = "Question: with no clock, it is an equilibrium curve. Was it run at a known rate?"
+        asked = "Question: without times, it is an equilibrium curve. Was it run at a known rate?"
         blocks.append(f"{_comment(asked)}\n# rate = 0.01  # of strain, in 1/s")
     return blocks
 

@@ -29,13 +29,15 @@ def matching_files(entry: Section) -> list[Match]:
     if not _TOKEN.search(text) or path.is_file():
         return [Match(path, path.name, {})]
     if len(_TOKEN.findall(text)) > MOST_WILDCARDS:
-        raise entry.error(f"a pattern has up to {MOST_WILDCARDS} wildcards", "file")
+        raise entry.error(f"a pattern may have at most {MOST_WILDCARDS} wildcards", "file")
     found = [Match(entry.file.parent, "", {})]
     *folders, last = PurePosixPath(text).parts
     for part in folders:
         found = [each for folder in found for each in _within(entry, folder, part, Path.is_dir)]
         if len(found) > MOST_MATCHES:
-            raise entry.error(f"matches over the limit of {MOST_MATCHES:,} folders", "file")
+            raise entry.error(
+                f"the pattern matches more than the limit of {MOST_MATCHES:,} folders", "file"
+            )
     found = [each for folder in found for each in _within(entry, folder, last, Path.is_file)]
     if not found:
         raise entry.error(f"no file in {entry.file.parent} matches '{text}'", "file")

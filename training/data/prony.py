@@ -39,7 +39,7 @@ def read_series(path: Path, entry: Section, descriptors: Mapping[str, float], na
         raise InputError(f"{path}: row {rows[n]}: g must not be negative, and tau must be positive")
     if not g.sum() < 1 or len(g) > MOST_TERMS:
         raise InputError(
-            f"{path}: its {len(g)} ratios g add up to {g.sum():.6g}, but a series has up to "
+            f"{path}: its {len(g)} ratios g add up to {g.sum():.6g}, but a series may have at most "
             f"{MOST_TERMS}, with a sum below 1"
         )
     if len(levels := [key for key in LEVELS if key in entry]) != 1:
@@ -104,7 +104,9 @@ def _times(entry: Section, tau: Array) -> Array:
     usual = tau.min() / BEYOND, tau.max() * BEYOND
     shortest, longest = read_range(entry, "times") if "times" in entry else usual
     if not 0 < shortest < longest <= shortest * 10**MOST_DECADES:
-        raise entry.error(f"they must be positive, and span up to {MOST_DECADES} decades", "times")
+        raise entry.error(
+            f"the times must be positive, and span at most {MOST_DECADES} decades", "times"
+        )
     count = max(round(TIMES_A_DECADE * np.log10(longest / shortest)), 4) + 1
     return np.geomspace(shortest, longest, count)
 
@@ -112,7 +114,10 @@ def _times(entry: Section, tau: Array) -> Array:
 def _shifts(entry: Section, descriptors: Mapping[str, float]) -> tuple[Array | None, Array]:
     """The temperatures at which a Prony series is sampled, and log10 of its shift at each."""
     if "temperatures" in entry and ("shift" not in entry or TEMPERATURE in descriptors):
-        raise entry.error("a range of them needs a `shift`, and no descriptor T", "temperatures")
+        raise entry.error(
+            "a range of temperatures needs a `shift`, and cannot be combined with a descriptor T",
+            "temperatures",
+        )
     if "temperatures" in entry:
         low, high = read_range(entry, "temperatures")
         T = np.linspace(

@@ -36,7 +36,9 @@ def write_example(
     """Write a cycle of compression for each mixture and rate, and return their study's path."""
     study = Path(directory) / "study.toml"
     if study.exists() and read_text(study, MEGABYTE) != _STUDY:
-        raise InputError(f"{study}: is another study, which the example would overwrite")
+        raise InputError(
+            f"{study}: this file holds another study, which the example would overwrite"
+        )
     material, generator = umat.load_material(MATERIAL), np.random.default_rng(0)
     # The turn is a row of its own.
     travel = np.arange(1, rows + 1) * STRAIN / ((rows + 1) // 2)

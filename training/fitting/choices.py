@@ -20,7 +20,9 @@ def first_choice(study: Study, given: Settings) -> Settings:
     if settings.shifts and not can_shift:
         raise InputError("a shift needs branches, and tests at several values of the descriptor T")
     if settings.softens and not any(curve.unloads for curve in study.curves):
-        raise InputError(f"softening shows on unloading, and no curve of '{study.name}' unloads")
+        raise InputError(
+            f"softening can be fitted only to unloading, and no curve of '{study.name}' unloads"
+        )
     if settings.preset == "paper":
         return settings
     if settings.shift is None and can_shift and study.descriptors[TEMPERATURE][0] > -KELVIN:
@@ -51,7 +53,7 @@ def for_moduli_alone(study: Study, given: Settings) -> Settings:
 
 def _with_branches(study: Study, settings: Settings) -> Settings:
     if settings.shift == "table":
-        raise InputError("a table of shifts comes from moduli at several temperatures")
+        raise InputError("a table of shifts needs moduli at several temperatures")
     if settings.branches is None:
         return replace(settings, branches=2 if study.shows_viscosity else 0)
     if settings.branches and all(curve.relaxed for curve in study.curves):
@@ -62,7 +64,9 @@ def _with_branches(study: Study, settings: Settings) -> Settings:
 def _for_moduli(study: Study, settings: Settings) -> Settings:
     """Many simple branches, which are linear at small strain."""
     if settings.flow not in ("ellis", Settings.flow) or settings.preset == "paper":
-        raise InputError("with small-strain moduli, the flow is ellis and the preset the default")
+        raise InputError(
+            "with small-strain moduli, the flow must be 'ellis' and the preset must be 'default'"
+        )
     if settings.branches == 0:
         raise InputError("moduli over time or frequency need branches")
     shifts = ("table",) if maxwell.shows_shift(study) else ("wlf", "arrhenius")

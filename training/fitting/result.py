@@ -119,16 +119,16 @@ class Fit:
             )
         for each in self.simulations:
             if not self.poor and each.nrmse > max(3 * self.nrmse, POOR / 2):
-                yield f"{each.curve.name} is missed by {each.nrmse:.1%}, far more than the others"
+                yield f"{each.curve.name} has an error of {each.nrmse:.1%}, far above the others"
         for name, error in self.moduli_errors.items():
             if not self.poor and error > POOR:
-                yield f"the moduli of {name} are missed by {error:.0%}"
+                yield f"the moduli of {name} have an error of {error:.0%}"
 
     def _linear_gaps(self) -> Iterator[str]:
         yield "it rests on small-strain data alone; at large strain it is merely neo-Hookean"
         if self.left_out:
             name, (_, factor) = max(self.left_out.items(), key=lambda item: item[1][1])
-            yield f"a mixture that is left out is missed by up to a factor of {factor:.2f} ({name})"
+            yield f"a left-out mixture is mispredicted by up to a factor of {factor:.2f} ({name})"
         elif len({each.composition for each in self.study.moduli}) == 2:
             yield "there are only two compositions, so the response between them is assumed"
         shortest, longest = self.material.fitted["time"]
@@ -153,7 +153,7 @@ class Fit:
         study, viscous = self.study, bool(self.material.branches)
         if not (study.shows_viscosity or study.moduli):
             outcome = "its branches are a guess" if viscous else "the material is purely elastic"
-            yield f"no second rate, unloading or hold tells flow from elasticity, so {outcome}"
+            yield f"no second rate, unloading or hold separates flow from elasticity, so {outcome}"
         elif viscous and not any(curve.unloads for curve in study.curves):
             yield "no curve unloads, so hysteresis and dissipation are not validated"
         low, high = self.material.fitted["stretch"]
@@ -162,14 +162,14 @@ class Fit:
             yield f"all curves are in {tested}, so {other} is not validated"
         if isinstance(energy := self.material.equilibrium, Polyconvex) and not is_multiaxial(study):
             yield (
-                "the curves are in one mode, which cannot tell I2 from I1. Other "
+                "the curves are in one mode, which cannot separate I2 from I1. Other "
                 "modes rest on what is known of rubbers: a term in the root of I2 is taken to bear "
                 f"{energy.root2 / (1 + energy.root2):.0%} of the equilibrium modulus"
             )
         if self.settings.shift == "none" and temperature.varies(study) and viscous:
             yield "T is fitted as a descriptor like any other, and not as a shift of the rates"
         if self.material.softening and not study.reloads:
-            yield "no curve is loaded again, so softening is hard to tell from flow"
+            yield "no specimen is reloaded, so softening is hard to separate from viscous flow"
         if len({temperature.mixture(c, bool(self.material.shift)) for c in study.curves}) == 2:
             yield "there are only two compositions, so the response between them is assumed"
 

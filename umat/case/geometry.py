@@ -57,11 +57,11 @@ def add_selection(part: Part, mesh: Section, key: str, name: str) -> None:
     dim, named = (2, part.boundaries) if key == "boundaries" else (3, part.regions)
     conditions = mesh.section(key)
     if name in named:
-        raise conditions.error("the mesh has one of that name already", name)
+        raise conditions.error("the mesh already has a group of that name", name)
     with conditions.blamed(name):
         named[name] = _select(part, dim, conditions.text(name))
     if not part.mesh.comm.allreduce(len(named[name])):
-        raise conditions.error(f"it holds nowhere on the part, {extent(part)}", name)
+        raise conditions.error(f"this condition is true nowhere on the part, {extent(part)}", name)
 
 
 def _files(mesh: Section) -> list[Path]:

@@ -53,7 +53,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="umat", description="Calibrate viscoelastic digital materials, and simulate parts."
+        prog="umat",
+        description="Fit viscoelastic materials to tests, simulate and design graded parts, and "
+        "write slices for a voxel printer.",
+        epilog="`umat COMMAND --help` describes a command. To try a simulation, run `umat demo`.",
     )
     parser.add_argument("--version", action="version", version=version("dolfinx-umat"))
     built_in = design, draw, point, run, show, slices, verify

@@ -9,11 +9,18 @@ from ..materials.storage import save_material
 
 
 def draw(parser: argparse.ArgumentParser) -> None:
-    """Draw materials from a fitted one's uncertainty, to put a band on a part's response."""
-    parser.add_argument("material", help="a shipped name or a .safetensors file")
-    parser.add_argument("-n", "--count", type=int, default=20, help="how many (default: 20)")
-    parser.add_argument("--seed", type=int, default=0, help="the same seed gives the same ones")
-    parser.add_argument("-o", "--output", type=Path, required=True, help="a folder for the files")
+    """Sample materials from the uncertainty of a fit.
+
+    Simulate a part with each of them to get error bars on its response.
+    """
+    parser.add_argument("material", help="the name of a shipped material, or a .safetensors file")
+    parser.add_argument(
+        "-n", "--count", type=int, default=20, help="the number of materials (default: 20)"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, help="the folder for the material files"
+    )
     parser.set_defaults(run=_run)
 
 
@@ -21,7 +28,8 @@ def _run(arguments: argparse.Namespace) -> None:
     # Files left from another call would pass for part of this one's sample.
     if earlier := next(arguments.output.glob("draw-*.safetensors"), None):
         raise InputError(
-            f"{earlier}: is from an earlier draw; remove those, or name another folder"
+            f"{earlier}: this file is from an earlier draw. Remove those files, or name another "
+            "folder"
         )
     draws = draw_materials(arguments.material, arguments.count, arguments.seed)
     digits = max(len(str(len(draws))), 2)

@@ -23,16 +23,40 @@ GRADIENT = [f"F{i}{j}" for i in "123" for j in "123"]
 
 
 def point(parser: argparse.ArgumentParser) -> None:
-    """Drive one material point along a history of stretch or of F."""
-    parser.add_argument("material", help="a shipped name, a .safetensors file or a .toml file")
-    parser.add_argument("history", type=Path, help="columns time and stretch, or time and F11..F33")
+    """Compute the stress at one material point, for a history of deformation."""
     parser.add_argument(
-        "--at", action="extend", nargs="+", default=[], metavar="P=81.9", help="the composition"
+        "material", help="the name of a shipped material, or a .safetensors or .toml file"
     )
-    parser.add_argument("--mode", choices=MODES, default="uniaxial", help="how it is stretched")
-    parser.add_argument("--extrapolate", action="store_true", help="accept any composition")
-    parser.add_argument("--no-band", action="store_true", help="omit a fit's 90 %% band")
-    parser.add_argument("-o", "--output", type=Path, help="a CSV file; by default it is printed")
+    parser.add_argument(
+        "history",
+        type=Path,
+        help="a table with the columns time and stretch, or time and F11 to F33",
+    )
+    parser.add_argument(
+        "--at",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="P=81.9",
+        help="the value of each descriptor",
+    )
+    parser.add_argument(
+        "--mode",
+        choices=MODES,
+        default="uniaxial",
+        help="the mode of deformation for a history of stretch (default: uniaxial)",
+    )
+    parser.add_argument(
+        "--extrapolate",
+        action="store_true",
+        help="accept a composition outside the material's range",
+    )
+    parser.add_argument(
+        "--no-band", action="store_true", help="omit the columns of the 90 %% error band"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, help="the CSV file to write (default: print the table)"
+    )
     parser.set_defaults(run=_run)
 
 

@@ -10,17 +10,28 @@ from ..errors import UmatError
 
 
 def run(parser: argparse.ArgumentParser) -> None:
-    """Simulate the part in a case file; the same under mpirun."""
-    parser.add_argument("case", type=Path, help="a .toml file")
+    """Simulate the part that a case file describes.
+
+    This command also runs in parallel under mpirun.
+    """
+    parser.add_argument("case", type=Path, help="the case, as a TOML file")
     add_output_arguments(parser)
     parser.set_defaults(run=lambda arguments: run_file(arguments.case, arguments))
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="by default results/NAME")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="the folder for the results (default: results/NAME)",
+    )
     either = parser.add_mutually_exclusive_group()
-    either.add_argument("--resume", action="store_true", help="go on from the last checkpoint")
-    either.add_argument("--overwrite", action="store_true", help="replace the run that is in DIR")
+    either.add_argument("--resume", action="store_true", help="continue from the last checkpoint")
+    either.add_argument(
+        "--overwrite", action="store_true", help="replace the results that are in DIR"
+    )
 
 
 def run_file(case: Path, arguments: argparse.Namespace) -> None:

@@ -18,8 +18,12 @@ from ..materials.storage import load_material
 
 def show(parser: argparse.ArgumentParser) -> None:
     """Print a material's laws, valid ranges and provenance, and plot it."""
-    parser.add_argument("material", help="a shipped name, a .safetensors file or a .toml file")
-    parser.add_argument("-o", "--output", type=Path, help="the PNG; by default NAME-overview.png")
+    parser.add_argument(
+        "material", help="the name of a shipped material, or a .safetensors or .toml file"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, help="the PNG file to write (default: NAME-overview.png)"
+    )
     parser.set_defaults(run=_run)
 
 

@@ -14,9 +14,20 @@ if TYPE_CHECKING:
 
 
 def verify(parser: argparse.ArgumentParser) -> None:
-    """Check a homogeneous 3D cylinder against the 1D reduction."""
-    parser.add_argument("material", nargs="?", default="agilus-vero", help="a name or a file")
-    parser.add_argument("-o", "--output", type=Path, default=Path("verify.png"), help="the plot")
+    """Check the simulation of a compressed cylinder against the 1D solution."""
+    parser.add_argument(
+        "material",
+        nargs="?",
+        default="agilus-vero",
+        help="the name of a shipped material, or a material file (default: agilus-vero)",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("verify.png"),
+        help="the PNG file to write (default: verify.png)",
+    )
     parser.set_defaults(run=_run)
 
 
@@ -41,7 +52,9 @@ def _run(arguments: argparse.Namespace) -> None:
     on_root(MPI.COMM_WORLD, lambda: _plot(material, cases, arguments.output))
     say(f"The plot is {arguments.output}")
     if misses := sum(not case.error <= allowed for case in cases):
-        raise SolveError(f"{misses} of {len(cases)} cases miss by more than {100 * allowed:g} %")
+        raise SolveError(
+            f"{misses} of {len(cases)} cases have an error of more than {100 * allowed:g} %"
+        )
 
 
 def _label(case: "Comparison") -> str:

@@ -33,7 +33,9 @@ class Grid:
         self._comm, self.spacing = comm, smoothing / NODES_A_LENGTH
         cells = np.maximum(np.ceil((high - low) / self.spacing - 1e-6), 1)
         if np.prod(cells + 1) > MAX_NODES:
-            raise InputError(f"it is so short that the grid has over {MAX_NODES:,} nodes")
+            raise InputError(
+                f"this length is so short that the design grid would have over {MAX_NODES:,} nodes"
+            )
         self.shape = tuple(cells.astype(int) + 1)
         self.origin = (low + high - cells * self.spacing) / 2
         self.active = self.summed(self.interpolation(points).sum(axis=0)) > 1e-9

@@ -148,7 +148,7 @@ class LoadCase:
                 raise table.error(unknown("column", goal.column, columns))
             if goal.times.max(initial=0) > end * (1 + 1e-9):
                 raise table.error(
-                    f"the curve goes on to {goal.times[-1]:g} s, but the run ends at {end:g} s"
+                    f"the target curve ends at {goal.times[-1]:g} s, but the run ends at {end:g} s"
                 )
             goal.thin(MOST_POINTS)
             new = abs(self.times[:, None] - goal.times).min(axis=0) > 1e-9 * end

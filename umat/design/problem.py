@@ -106,14 +106,14 @@ class Problem:
             return first.part.notes
         return [
             *first.part.notes,
-            f"the mesh sees the composition only every {spacing:.2g} mm, so it cannot judge "
+            f"the mesh samples the composition only every {spacing:.2g} mm, so it cannot resolve "
             f"features of {smoothing:g} mm. Refine it, or give a longer `smoothing`",
         ]
 
     def _checked(self, variables: ArrayLike) -> Array:
         x, (low, high) = np.array(variables, dtype=float), self.range
         if x.shape != self.start.shape:
-            raise InputError(f"expected {len(self.start)} variables in a row, not {x.shape}")
+            raise InputError(f"expected {len(self.start)} variables in a 1-D array, not {x.shape}")
         if not (abs(x - (low + high) / 2) <= (0.5 + BEYOND) * (high - low)).all():
             raise InputError(f"the variables must lie within the range, {low:g} to {high:g}")
         return x
@@ -127,7 +127,9 @@ class Problem:
             high
         ):
             raise brief.section.error(
-                f"the start, from {least:g} to {most:g}, does not lie within it", "range"
+                f"the initial composition, from {least:g} to {most:g}, does not lie within this "
+                "range",
+                "range",
             )
         volumes, to_points = self.cases[0].volumes, self._to_points[0]
         total, weight = (

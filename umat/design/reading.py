@@ -45,7 +45,7 @@ class Brief:
 
 def read_brief(case: Section) -> Brief:
     if "design" not in case:
-        raise case.error("there is no [design] table, which says what is wanted of the part")
+        raise case.error("there is no [design] table, so the case has no goals")
     design = case.section("design")
     design.allow("descriptor", "range", "smoothing", "levels", "keep", "iterations", "goal")
     levels = sorted(design.numbers("levels", []))
@@ -56,7 +56,7 @@ def read_brief(case: Section) -> Brief:
     if not low < high:
         raise design.error("give the lowest value first, and then a higher one", "range")
     if ends and not low <= ends[0] < ends[1] <= high:
-        raise design.error(f"they must lie within the range, {low:g} to {high:g}", "levels")
+        raise design.error(f"the levels must lie within the range, {low:g} to {high:g}", "levels")
     listed = design.entries.get("keep", [])
     names = listed if isinstance(listed, list) else [listed]
     kept = [read_name(Section({"keep": name}, case.file, design.place), "keep") for name in names]
@@ -110,7 +110,7 @@ def _goals(table: Section, cases: list[Path], width: float) -> list[Goal]:
         common |= {"column": MEAN_COMPOSITION, "resin": table.choice(kind, ("soft", "stiff"))}
         return [Budget(**common, **side, of="last", scale=width) for side in sides]
     if of == "peak" and any(side["bound"] <= 0 for side in sides):
-        raise table.error("a peak has no sign, so its limit must be positive")
+        raise table.error("a peak is an absolute value, so its limit must be positive")
     if common["column"] not in ("stress", "strain"):
         return [Limit(**common, **side, of=of) for side in sides]
     if "at_least" in table or of != "peak":

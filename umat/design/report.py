@@ -45,7 +45,7 @@ def summary(findings: Findings) -> str:
 def write_report(findings: Findings, store: Store) -> None:
     page = Page(f"The design of {findings.problem.brief.cases[0].name}")
     page.warnings(_remarks(findings))
-    page.text("Each result is from a fresh run of the case that is left, with its own time steps.")
+    page.text("Each result is from a fresh run of the designed case, with its own time steps.")
     page.table(HEADER, _table(findings))
     with style.context(["default", STYLE]):
         image = page.figure(_overview(findings), "The grading, and each goal at the start and now.")
@@ -80,12 +80,14 @@ def _remarks(findings: Findings) -> list[str]:
         remarks.append(f"The goal was not reached: {names}.")
         if journey.finished:
             remarks.append(
-                "The search has settled, so the goal cannot be reached from this start, with this "
+                "The search has converged, so the goal cannot be reached from this start, with "
+                "this "
                 f"range and smoothing length. {share:.0%} of the grading is at an end of its range."
             )
     if not journey.finished:
         remarks.append(
-            f"The search ended after its {len(journey.log)} iterations, before it had settled. To "
+            f"The search ended after its {len(journey.log)} iterations, before it had converged. "
+            "To "
             "go on, raise `iterations` and resume."
         )
     if failed := sum(np.isnan(row[0]) for row in journey.log):

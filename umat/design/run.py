@@ -38,7 +38,9 @@ def run_design(
     with stop_request() as stop:
         problem = Problem(path, comm)
         if store.case.resolve() in [file.resolve() for file in problem.brief.cases]:
-            raise InputError(f"{store.case}: it would be overwritten, so name another folder")
+            raise InputError(
+                f"{store.case}: this file would be overwritten, so name another folder"
+            )
 
         def stop_if_asked() -> None:
             if comm.allreduce(stop.made_at is not None):
@@ -87,7 +89,7 @@ def _search(problem: Problem, store: Store, journey: Journey) -> None:
             return
         on_root(comm, lambda: keep(is_best))
         if isinstance(outcome, SolveError):
-            say(comm, f"{done:4}  fails, so the next trial is more cautious: {outcome}")
+            say(comm, f"{done:4}  failed, so the next trial takes a shorter step: {outcome}")
         else:
             left = duration((time.monotonic() - began) / (done - before) * (most - done))
             figures = "  ".join(f"{figure:10.4g}" for figure in journey.log[-1][1:])

@@ -37,7 +37,9 @@ class Store:
         """Whether there is a design to go on with. Anything else in the way is refused."""
         if not self.checkpoint.exists():
             for file in filter(Path.exists, [self.case, self.path / GRADING, *self._results]):
-                raise InputError(f"{file}: no design wrote this, so name another folder")
+                raise InputError(
+                    f"{file}: this file was not written by `umat design`, so name another folder"
+                )
         elif not (resume or overwrite):
             raise InputError(
                 f"{self.path}: holds a design already. Continue it with --resume, replace it with "

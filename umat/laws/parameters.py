@@ -95,6 +95,6 @@ def check_limits(law: Law, Z: Composition) -> None:
         if isinstance(bound, Shift) and not broken:
             T, decades = np.broadcast_arrays(Z[TEMPERATURE], bound.decades(Z[TEMPERATURE]))
             if (bad := T[~np.isfinite(decades) | (T <= -KELVIN)]).size:
-                broken = f"it gives no shift as low as T = {bad.min():g}"
+                broken = f"the shift is not defined at a temperature as low as T = {bad.min():g}"
     if broken:
         raise InputError(f"{law.name}: {broken}")

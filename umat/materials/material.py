@@ -115,7 +115,7 @@ class Material:
             if not np.isfinite(value).all():
                 raise InputError(f"the composition {name} is not a finite number everywhere")
         if not extrapolate and (outside := self.outside(values)):
-            raise InputError(f"{outside}. Ask for extrapolation to go on regardless")
+            raise InputError(f"{outside}. To accept it, turn on the option `extrapolate`")
         for law in self.laws:
             check_limits(law, values)
         return values

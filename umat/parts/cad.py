@@ -16,9 +16,7 @@ CAD_SUFFIXES = (".step", ".stp", ".stl", ".3mf")
 def mesh_bodies(paths: Sequence[Path], scale: float, size: float | None) -> Listing:
     """Tetrahedra about `size` mm across, in the files' unit, of which `scale` makes mm."""
     if size is None or not 0 < size < np.inf:
-        raise InputError(
-            f"{paths[0]}: to mesh it, give `size`: how many mm a cell should be across"
-        )
+        raise InputError(f"{paths[0]}: to mesh it, give `size`, which is the width of a cell in mm")
     for index, path in enumerate(paths):
         if path.suffix.lower() != ".stl" and scale != 1:
             kind = "3MF" if path.suffix.lower() == ".3mf" else "STEP"
@@ -29,7 +27,7 @@ def mesh_bodies(paths: Sequence[Path], scale: float, size: float | None) -> List
             raise InputError(f"{path}: an earlier file already names a region '{path.stem}'")
     if not find_spec("manifold3d"):
         raise InputError(
-            f"{paths[0]}: it has to be meshed, which takes manifold3d. Install dolfinx-umat with "
+            f"{paths[0]}: it has to be meshed, which needs manifold3d. Install dolfinx-umat with "
             "the extra [cad]"
         )
     from .meshing.routes import mesh_files  # which needs that extra

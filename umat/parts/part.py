@@ -51,5 +51,5 @@ class Part:
             found = dolfinx.mesh.locate_entities(self.mesh, dim, which)
         if not self.mesh.comm.allreduce(len(found), MPI.SUM):
             name = f" '{which}'" if isinstance(which, str) else ""
-            raise InputError(f"the {kind}{name} holds no part of the mesh")
+            raise InputError(f"the {kind}{name} selects no part of the mesh")
         return np.unique(found).astype(np.int32)

@@ -32,7 +32,7 @@ def box(
     Its boundaries are `left` and `right` (x), `front` and `back` (y), `bottom` and `top` (z).
     """
     if len(size) != 3 or len(cells) != 3 or any(n < 1 or n % 1 for n in cells):
-        raise InputError("a box needs three lengths, and three whole numbers of cells from 1 up")
+        raise InputError("a box needs three lengths, and three positive whole numbers of cells")
     _check(cell, size)
     _check_count(math.prod(cells) * (6 if cell == "tetrahedron" else 1))
     nx, ny, nz = map(int, cells)

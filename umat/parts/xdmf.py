@@ -105,7 +105,9 @@ class _Document:
             try:
                 item = self.root.findall(place.removeprefix("/Xdmf/"))[0]
             except (SyntaxError, IndexError):
-                raise InputError(f"the reference '{place:.80}' leads nowhere") from None
+                raise InputError(
+                    f"the reference '{place:.80}' points to nothing in the file"
+                ) from None
         form, text = item.get("Format", "XML").upper(), (item.text or "").strip()
         if item.get("ItemType", "Uniform") != "Uniform" or form not in ("XML", "HDF", "BINARY"):
             raise InputError("data that is computed, or cut from other data, is not supported")

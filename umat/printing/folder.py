@@ -33,12 +33,15 @@ def replaced_files(folder: Path, overwrite: bool, inputs: Collection[Path]) -> l
         ours = folder / CASE in found and HEADING.encode() in (folder / CASE).read_bytes()
     for file in found:
         if file.resolve() in needed:
-            raise InputError(f"{file}: this printing is made from it, so name another folder")
+            raise InputError(f"{file}: the slices are made from this input, so name another folder")
         if not ((ours and file not in pictures) or _SLICE.fullmatch(file.name)):
-            raise InputError(f"{file}: is not part of a printing, so name another folder")
+            raise InputError(
+                f"{file}: this file was not written by `umat slices`, so name another folder"
+            )
     if found and not overwrite:
         raise InputError(
-            f"{folder}: holds a printing already. Replace it with --overwrite, or name another "
+            f"{folder}: this folder holds slices already. Replace them with --overwrite, or name "
+            "another "
             "folder"
         )
     return found

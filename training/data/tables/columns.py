@@ -73,7 +73,7 @@ def read_column(sheet: Sheet, entry: Section, source: Source, stress_unit: str) 
         cause = f"{label} has no unit of its own, but the text above names {' and '.join(noted)}"
         raise ask(cause, *dict.fromkeys([*noted, target]))
     values = sheet.column(number) * (factors[unit] / factors[target])
-    overruled = f" (the study's word for '{written}')" if written not in ("", unit) else ""
+    overruled = f" (the study's name for '{written}')" if written not in ("", unit) else ""
     return Column(quantity, values, label, unit + overruled)
 
 

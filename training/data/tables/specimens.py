@@ -76,7 +76,7 @@ def _tests(
     for sheet, fault in faults.items():
         if sheet.width in shapes and not _is_summary(sheet) and not sheet.worksheet:
             raise fault
-    return tables, [f"has a table that is no test and is left out: {_place(x)}" for x in faults]
+    return tables, [f"has a table that is not a test, and is left out: {_place(x)}" for x in faults]
 
 
 def _is_summary(sheet: Sheet) -> bool:
@@ -117,7 +117,7 @@ def _trace(
     unused += [sources.clock.number] if sources.clock and not clock else []
     labels = " and ".join(map(sheet.label, unused[:3]))
     if unused and not clock and not spare:
-        return trace.doubting(f"has {labels}, which does not run like a clock and is not used")
+        return trace.doubting(f"has {labels}, which does not behave like a clock and is not used")
     return trace.noting(f"{labels} not used") if unused else trace
 
 

@@ -30,7 +30,7 @@ def unstacked(trace: Trace, beside: bool) -> list[Trace]:
         if part.clock and falls.any() and len(part) > 10:
             part = part.doubting(
                 f"leaps back to its start {_at(part, np.flatnonzero(falls))}, and is taken as one "
-                "test because its clock runs on; the key 'rows' can part it"
+                "test because its clock runs on; use the key 'rows' to split it"
             )
         marked = marks.part[start:stop] & (np.arange(stop - start) > 0)
         parts.append(_with_joined_travel(_with_joined_clock(part, marked), marked))

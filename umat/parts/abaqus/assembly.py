@@ -19,16 +19,16 @@ def assemble(cards: list[Card]) -> Scope:
         with card.blamed():
             if card.keyword in _WITHIN:
                 if within not in (None, _WITHIN[card.keyword]):
-                    raise InputError(f"*END {within} is missing before it")
+                    raise InputError(f"*END {within} is missing before this keyword")
                 opened.append((card.keyword, _opened(card, top, parts)))
             elif card.keyword.removeprefix("END ") not in _WITHIN:
                 scope.cards.append(card)
             elif card.keyword == f"END {within}":
                 opened.pop()
             else:
-                raise InputError("there is nothing for it to end")
+                raise InputError("this keyword has no matching block to end")
     if opened:
-        raise InputError(f"it is cut short: *END {opened[-1][0]} is missing")
+        raise InputError(f"the deck is cut short: *END {opened[-1][0]} is missing")
     if not top.instances and len(parts) == 1:
         top.cards[:0] = parts.popitem()[1].cards
     top.instances = top.instances or parts

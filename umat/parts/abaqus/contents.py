@@ -87,11 +87,11 @@ class Contents:
             sides = on_part(first) + on_part(second or first)
             if sides == 2:
                 raise InputError(
-                    "contact between faces of the part is not supported. Delete it if they never "
-                    "touch, or make it a *TIE if they are bonded"
+                    "contact between faces of the part is not read from a deck. Delete it, since a "
+                    "run has self-contact by default, or make it a *TIE if the faces are bonded"
                 )
             if sides and card.find("TIED") is not None:
-                raise InputError(f"it ties the part to what is not part of it. {_INSTEAD}")
+                raise InputError(f"it ties the part to something outside the part. {_INSTEAD}")
             if sides:
                 self.notes.append(
                     f"left out the contact between '{shown(first)}' and '{shown(second)}': give "
@@ -122,7 +122,7 @@ class Contents:
                     "them as solid cells, or delete them if they carry no load"
                 )
         if left:
-            self.notes.append(f"left out what is not the part: {_counted(left)}")
+            self.notes.append(f"left out what does not belong to the part: {_counted(left)}")
         if doubtful := Counter({name: n for name, n in marks.items() if name[:3] != "CPS"}):
             self.notes.append(f"{_counted(doubtful)} without a section only name faces of the part")
 

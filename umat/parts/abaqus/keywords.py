@@ -155,7 +155,7 @@ def keyword(written: str) -> str:
             "that is held together, delete it with its data"
         )
     if len(found) > 1 and not _HARMLESS.issuperset(found):
-        raise InputError(f"it is too short, and could be *{' or *'.join(found[:4])}")
+        raise InputError(f"this abbreviation is ambiguous, and could be *{' or *'.join(found[:4])}")
     if found[0] in _REFUSED:
         raise InputError(f"*{found[0]} is not supported: {_REFUSED[found[0]]}")
     return found[0]

@@ -88,7 +88,7 @@ class Model:
                 given = [entry for entry in entries if its.nodes or entry not in ("", "0")]
                 nodes = [node for entry in given for node in scope.listed("NSET", entry)]
                 if len(nodes) != len(given):
-                    raise InputError("a set stands where one node should") from None
+                    raise InputError("expected one node, but found a set") from None
             labels[int(label)] = len(self.elements)
             self.elements.append(Element(its, nodes, card))
         if "ELSET" in card.options:

@@ -14,7 +14,7 @@ def read_nodes(card: Card, system: Card | None) -> dict[int, list[float]]:
     for label, *coordinates in card:
         # A shell's normal may follow. Decimal commas would also make more than three entries.
         if len(coordinates) > 3 and (len(coordinates) > 6 or _whole(coordinates)):
-            raise InputError("a node has a number and three coordinates, with decimal points")
+            raise InputError("a node needs a number and three coordinates, with decimal points")
         labels.append(int(label))
         rows.append(_padded(coordinates[:3], 3))
     points = np.array(rows).reshape(-1, 3)
@@ -61,7 +61,7 @@ def _frame(system: Card) -> tuple[Points, Points]:
 
 def _direction(vector: Points) -> Points:
     if not 0 < (length := np.linalg.norm(vector)) < np.inf:
-        raise InputError("the points that should give an axis do not")
+        raise InputError("the points given do not define an axis")
     return vector / length
 
 

@@ -100,7 +100,10 @@ def _unread(cards: list[Card]) -> list[str]:
     present = {card.keyword for card in cards}
     notes = []
     if present.intersection(MATERIALS + LOADS + STEPS):
-        notes.append("the deck's materials, supports, loads and steps give way to the case's")
+        notes.append(
+            "the deck's materials, supports, loads and steps are ignored, because the case gives "
+            "its own"
+        )
     if "TRANSFORM" in present:
-        notes.append("*TRANSFORM turns only the deck's supports and loads: a case's are in x, y, z")
+        notes.append("*TRANSFORM is ignored, because a case's supports and loads are in x, y and z")
     return notes

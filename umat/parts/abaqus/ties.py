@@ -55,14 +55,17 @@ class Ties:
                 continue
             if not all(side and side <= part for side in nodes):
                 raise InputError(
-                    "it ties the part to what is not part of it. Delete it, and hold or move "
+                    "it ties the part to something outside the part. Delete it, and hold or move "
                     "those faces with a [[boundary]] of the case"
                 )
             ours, theirs = self._faces_of(secondary), self._faces_of(main)
             if not ours and nodes[0] <= nodes[1]:
                 continue  # the bodies share those nodes already
             if not ours or not theirs or not ours.isdisjoint(theirs):
-                raise InputError("each surface must cover faces of solid cells, and not the same")
+                raise InputError(
+                    "each surface must cover faces of solid cells, and the two must not share a "
+                    "face"
+                )
             rows = (np.array([*face_nodes(model.elements, sorted(f))]) for f in (ours, theirs))
             self._join(card, nodes[0], *rows)
             self._names.append(shown(card.find("NAME") or first))

@@ -43,7 +43,7 @@ def run_gmsh(
             cause = (done.stderr.strip().splitlines() or ["it crashed"])[-1]
             if cause.startswith("no Gmsh: "):
                 raise InputError(
-                    f"{reason}, which takes Gmsh, and that does not load ({cause[9:]}). Install "
+                    f"{reason}, which needs Gmsh, but Gmsh does not load ({cause[9:]}). Install "
                     "dolfinx-umat with the extra [cad], and the libraries that Gmsh links to (on "
                     "Debian: libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1)"
                 )

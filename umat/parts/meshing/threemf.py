@@ -62,7 +62,9 @@ class _Reader:
         """The triangles of the object that a build item or a component uses."""
         self.visits += 1
         if depth > _DEEPEST or self.visits > 10 * MAX_SHELLS:
-            raise InputError(f"its components hold themselves, or over {MAX_SHELLS:,} bodies")
+            raise InputError(
+                f"its components contain themselves, or contain more than {MAX_SHELLS:,} bodies"
+            )
         matrix = _transform(use)
         shift = matrix[3] * self._unit(member)
         member = use.get("path", member)
