@@ -42,6 +42,10 @@ def on_files(files: Files, config: Any) -> None:
     files.append(File.generated(config, "api.md", content=_reference()))
 
 
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    return markdown.replace("](../README.md", "](index.md")
+
+
 def on_page_content(content: str, page: Any, **_: Any) -> str:
     """Turn each formula into MathML, which browsers render by themselves."""
 

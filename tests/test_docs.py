@@ -7,6 +7,7 @@ import pytest
 from support import ROOT, python
 
 import umat
+from umat.cli import _parser
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -36,6 +37,18 @@ def test_the_typed_material_loads(tmp_path):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert not [target for target in targets if not (page.parent / target).exists()]
+
+
+def test_every_page_is_in_the_table_of_the_readme():
+    readme = PAGES[0].read_text()
+    assert not [page.name for page in PAGES[1:] if f"](docs/{page.name}) |" not in readme]
+
+
+def test_every_option_of_every_command_has_help():
+    (commands,) = _parser()._subparsers._group_actions
+    for name, command in commands.choices.items():
+        assert all(action.help for action in command._actions), name
+        assert command.format_help()
 
 
 def test_every_package_is_listed_for_the_wheel():

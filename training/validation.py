@@ -40,10 +40,12 @@ class Score:
 
     @property
     def nrmse(self) -> float:
+        """The mean RMSE/range of the curves that were left out."""
         return float(np.mean([each.nrmse for each in self.simulations]))
 
     @property
     def r2(self) -> float:
+        """The mean coefficient of determination of the curves that were left out."""
         return float(np.mean([each.r2 for each in self.simulations]))
 
 

@@ -34,30 +34,37 @@ def _library(*values: Number) -> Any:
 
 
 def exp(x: Number) -> Number:
+    """The exponential function."""
     return _library(x).exp(x)
 
 
 def expm1(x: Number) -> Number:
+    """exp(x) - 1, which stays accurate for small x."""
     return _library(x).expm1(x)
 
 
 def log(x: Number) -> Number:
+    """The natural logarithm."""
     return _library(x).log(x)
 
 
 def log1p(x: Number) -> Number:
+    """log(1 + x), which stays accurate for small x."""
     return _library(x).log1p(x)
 
 
 def sqrt(x: Number) -> Number:
+    """The square root."""
     return _library(x).sqrt(x)
 
 
 def tanh(x: Number) -> Number:
+    """The hyperbolic tangent."""
     return _library(x).tanh(x)
 
 
 def erf(x: Number) -> Number:
+    """The error function."""
     library = _library(x)
     return special.erf(x) if library is np else library.erf(x)
 

@@ -91,14 +91,18 @@ class Curve:
 
     @property
     def I1(self) -> Array:
+        """The first invariant of the deformation in each row."""
         return np.sum(self.stretch[:, None] ** (2 * np.array(MODES[self.mode])), axis=1)
 
     @property
     def composition(self) -> str:
+        """The descriptors' values, as text."""
         return ", ".join(f"{name} = {value:g}" for name, value in self.descriptors.items())
 
     def nrmse(self, predicted: Array) -> float:
+        """The root-mean-square error of predicted stresses, over the range of the measured ones."""
         return float(np.sqrt(np.mean((predicted - self.stress) ** 2)) / self.span)
 
     def r2(self, predicted: Array) -> float:
+        """The coefficient of determination of predicted stresses."""
         return float(1 - np.mean((predicted - self.stress) ** 2) / np.var(self.stress))

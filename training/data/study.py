@@ -66,9 +66,11 @@ class Study:
         return any(len(turning_points(curve.history[1])) > 3 for curve in self.curves)
 
     def only(self, curves: Iterable[Curve]) -> "Study":
+        """The same study with only these curves."""
         return replace(self, curves=list(curves))
 
     def without(self, curves: Sequence[Curve]) -> "Study":
+        """The same study without these curves."""
         return self.only(curve for curve in self.curves if curve not in curves)
 
     def groups(self, by: str) -> dict[str, list[Curve]]:

@@ -64,6 +64,7 @@ class Fit:
 
     @property
     def poor(self) -> bool:
+        """Whether the error is too large for the material to be trusted."""
         return self.nrmse > POOR
 
     @property

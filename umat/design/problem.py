@@ -64,7 +64,7 @@ class Problem:
         return float(outcome.values[0]), outcome.gradients[0]
 
     def value(self, variables: ArrayLike) -> float:
-        """The same, without the work of a gradient."""
+        """The sum of the goals' terms, without the cost of a gradient."""
         histories = self.outcome(variables).histories
         return sum(goal.weighted_term(histories[goal.case])[0] for goal in self.goals)
 

@@ -32,7 +32,7 @@ def run_design(
     overwrite: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> dict[str, Array]:
-    """Design a case's grading, and return the history of the case that is left. Collective."""
+    """Design a case's grading, and return the history of the designed case. Collective."""
     store = Store(Path("results", Path(path).stem) if directory is None else directory)
     on_root(comm, lambda: store.resumes(resume, overwrite))
     with stop_request() as stop:

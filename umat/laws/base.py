@@ -74,6 +74,7 @@ class Energy(Law):
     _gauss_points: ClassVar[int] = 8
 
     def alpha(self, I1: Number) -> Number:
+        """Twice the derivative of the energy with respect to I1."""
         raise NotImplementedError
 
     def psi(self, I1: Number) -> Number:
@@ -92,6 +93,7 @@ class TwoInvariantEnergy(Energy):
     """
 
     def alpha2(self, I2: Number) -> Number:
+        """Twice the derivative of the energy with respect to I2."""
         raise NotImplementedError
 
     def psi2(self, I2: Number) -> Number:
