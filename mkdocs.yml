@@ -20,7 +20,7 @@ extra_css: [site.css]
 
 nav:
   - Overview: index.md
-  - tutorial.md
+  - Tutorial: tutorial.md
   - gallery.md
   - Materials:
       - materials.md

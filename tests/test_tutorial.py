@@ -10,14 +10,14 @@ from support import ROOT, read_csv
 from umat.cli import main
 
 # Compiling the default networks and their adjoint would take most of the time.
-SMALL_MODEL = "--energy fung --flow power --branches 1 --iterations 3"
+SMALL_MODEL = "--energy fung --branch-energy neo-hookean --flow power --branches 1 --iterations 2"
 SHORTENED = {
     "umat fit study.toml": f"umat fit study.toml {SMALL_MODEL}",
     "umat crossval study.toml": f"umat crossval study.toml {SMALL_MODEL}",
     "cells = [4, 2, 6]": "cells = [2, 1, 3]",
     "report_every = 1": "report_every = 4\ntolerance = 0.2",
     "iterations = 20": "iterations = 6",
-    "--voxel 0.0847 0.0847 0.027": "--voxel 0.2 0.2 0.2",
+    "--voxel 0.0847 0.0847 0.027": "--voxel 0.3 0.3 0.3",
 }
 
 

@@ -1,8 +1,10 @@
 """Calibration: from a study of test curves to a material. It needs torch, and never DOLFINx.
 
+```python
 study = read_study("study.toml")
 result = fit(study, Settings(flow="power"))
 umat.save_material(result.material, "mine.safetensors")
+```
 """
 
 from importlib import import_module
