@@ -99,7 +99,11 @@ def test_a_design_of_format_1_resumes(tmp_path, capsys):
         ('maximise = "tip.zu"', {}, r"goal\[1\]: unknown column 'tip.zu'. Did you mean"),
         ('maximise = "tip.uz", at_most = 1', {}, r"goal\[1\]: unknown key 'at_most'"),
         ('limit = "right.force_x", at_most = -1', {}, "a peak is an absolute value"),
-        ('match = "tip.uz", time = [0, 3], values = [0, 1]', {}, "to 3 s, but the run ends at 2"),
+        (
+            'match = "tip.uz", time = [0, 3], values = [0, 1]',
+            {},
+            "ends at 3 s, but the run ends at 2",
+        ),
         (MOST_LOSS, {"[60, 100]": "[50, 100]"}, r"design.range: P = 50 is outside the range"),
         (
             MOST_LOSS,
