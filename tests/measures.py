@@ -1,10 +1,12 @@
-"""Integrals over a part, by DOLFINx's own assembly."""
+"""Independent measures: integrals by DOLFINx's own assembly, and finite differences."""
 
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
 import ufl
+
+from umat.fem.loads.base import Instant
 
 
 def integral(part, integrand=1.0, *, on=None, within=None):
@@ -27,3 +29,18 @@ def extent(part, *, on=None, within=None):
     nodes = dolfinx.mesh.entities_to_geometry(part.mesh, dim, entities)
     x = part.mesh.geometry.x[nodes.ravel()]
     return np.array([x.min(axis=0), x.max(axis=0)])
+
+
+def tangent_error(simulation, time):
+    """Of the Jacobian at the end of one more step, along a random direction."""
+    start, dt = simulation.snapshot(), time - simulation.time
+    simulation.advance(time)
+    x, equations = simulation.loop.state.now.x, simulation.loop.equations
+    simulation.restore(start)
+    equations.begin(Instant(time), dt)
+    for _ in range(2):  # the second has the first's forecast of the contacts
+        equations.linearise(x)
+    change = 1e-9 * np.random.default_rng(0).normal(size=len(x))
+    ahead, behind = (equations.evaluate(x + sign * change).residual for sign in (1, -1))
+    difference = (ahead - behind) / 2
+    return np.linalg.norm(equations.action(change) - difference) / np.linalg.norm(difference)

@@ -35,7 +35,7 @@ def run(script, output, ranks=1):
 
 def test_every_demo_is_listed_and_has_its_place_in_the_docs():
     listing, page = umat("demo", "--list").stdout, (ROOT / "docs" / "gallery.md").read_text()
-    names = "joint hinge pad finger barrelling weir bearing bonded lattice shaping damping"
+    names = "joint hinge pad finger barrelling weir bearing bonded lattice chambers drop shaping damping"
     for name in names.split():
         assert f"\n{name} " in f"\n{listing}"
         assert f"umat demo {name}" in page
@@ -126,7 +126,7 @@ def test_the_axisymmetric_cylinder_agrees_with_3d(tmp_path):
 
 
 def test_the_lattice_buckles_into_a_plateau(tmp_path):
-    changes = {"24.8, 4.0, 80.0": "24.8, 2.0, 40.0", "DURATION, 81": "DURATION, 5"}
+    changes = {"24.8, 17.5, 350.0": "24.8, 2.0, 40.0", "DURATION, 71": "DURATION, 5"}
     found = run(shortened("lattice.py", tmp_path, changes), tmp_path / "out", ranks=2)
     assert 0.5 < found["last_force_N"] / found["buckling_force_N"] < 1.1
     assert 0 < found["absorbed_mJ"] < found["work_in_mJ"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import python
 
-from umat import SolveError
+from umat import InputError, SolveError
 from umat.design import read_problem
 from umat.laws import Energy, parameter
 
@@ -76,6 +76,7 @@ def test_every_kind_of_goal_under_supports_pressure_and_forces(write):
         'minimise = "tip.uz", of = "mean"',
         'minimise = "left.moment_y", of = "peak"',
         'minimise = "top.moment_z"',
+        'maximise = "top.volume"',
         'limit = "stress", at_most = 0.2',
         'limit = "strain", at_most = 0.1',
         'budget = "stiff", at_most = 5',
@@ -147,3 +148,15 @@ def test_buckling_is_refused_by_name(write):
     problem = read_problem(write('maximise = "dissipated_energy"', changes=pushed))
     with pytest.raises(SolveError, match=r"case\.toml: .*buckle.* not cover a loss of stability"):
         problem.evaluate(problem.start)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format = 1": "format = 1\ndensity = 1150"}, "does not cover inertia"),
+        ({HELD: HELD + '{ on = "top", volume = 0.1 },'}, "neither a `volume`"),
+    ],
+)
+def test_what_the_gradient_does_not_cover_is_refused(write, changes, message):
+    with pytest.raises(InputError, match=message):
+        read_problem(write('maximise = "dissipated_energy"', changes=changes))

@@ -4,11 +4,11 @@ import accuracy_problems as problems
 import numpy as np
 import pytest
 from accuracy_problems import INVENTED, RUBBER
+from measures import tangent_error
 from support import python, read_csv
 
 from umat import History, InputError, Material, SolveError, load_material
 from umat.fem import Cylinder, Plane, Simulation, Sphere, Stepping
-from umat.fem.loads.base import Instant
 from umat.laws import NeoHookean
 from umat.parts import box, cylinder
 
@@ -82,17 +82,7 @@ def test_the_tangent_is_exact_and_the_tool_balances_the_support(tool):
     assert found["tool.force_z"] < -0.1
 
     # Within a step, where some points stick and others slide.
-    start = pressed.snapshot()
-    pressed.advance(1.01)
-    x, equations = pressed.loop.state.now.x, pressed.loop.equations
-    pressed.restore(start)
-    equations.begin(Instant(1.01), 0.01)
-    for _ in range(2):  # the second has the first's forecast
-        equations.linearise(x)
-    change = 1e-9 * np.random.default_rng(0).normal(size=len(x))
-    ahead, behind = (equations.evaluate(x + sign * change).residual for sign in (1, -1))
-    error = equations.action(change) - (ahead - behind) / 2
-    assert np.linalg.norm(error) < 1e-5 * np.linalg.norm(ahead - behind) / 2
+    assert tangent_error(pressed, 1.01) < 1e-5
 
 
 def test_results_scale_with_the_units():
