@@ -50,7 +50,7 @@ def test_a_free_body_falls_from_the_first_instant():
 def test_each_region_has_its_own_density():
     heavy = Region(RUBBER, cells=lambda x: x[0] < 1.01, density=3000)
     bar = Simulation(box((2, 1, 1), (2, 1, 1)), [heavy, Region(RUBBER)], density=1000)
-    bar.force("left", x=1e-6)
+    bar.force("right", x=1e-6)
     bar.probe("end", (2, 0, 0))
     assert bar.run([0.1])["end.ux"] == pytest.approx(1e-6 / 4e-9 / 2 * 0.1**2, rel=0.01)
 

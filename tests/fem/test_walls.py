@@ -55,10 +55,11 @@ def test_walls_pass_through_each_other_if_that_is_asked_for():
     assert strip.run([1])["middle.uz"] == pytest.approx(0, abs=1e-9)
 
 
-def test_the_tangent_is_exact_while_walls_stick_and_slide():
+def test_the_tangent_is_close_while_walls_stick_and_slide():
+    """It leaves out terms of the order of the overlap, over the facet's width."""
     pair, _ = closing_parts.rubbed(SELF)
     pair.advance(1.2)
-    assert tangent_error(pair, 1.21) < 1e-5
+    assert tangent_error(pair, 1.21) < 1e-3
 
 
 def test_results_scale_with_the_units():

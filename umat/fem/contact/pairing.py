@@ -22,7 +22,7 @@ from .surface import ContactSurface
 NEAR = 0.15  # a gap that a solve may close
 BEHIND = 0.1  # a point that starts deeper than this behind a facet is on the wall's other side
 PLUNGE = 0.5  # the deepest overlap that a step may try
-CREASE = 0.01  # how much further a point is from a neighbouring facet, if the two form a crease
+CREASE = 0.005  # a point that is this much further from a neighbouring facet is in a crease
 SLIDE = 1.0  # of a facet's width: the furthest that touching points may slide in a step
 BEYOND = 0.03  # of a facet: how far beyond its edge a point's weight fades
 # In cosines between the normals, one of them reversed.
@@ -152,7 +152,7 @@ class Boundary:
         total = np.bincount(points, weights, count)[points]
         # A point that slides down into a crease must know of the facet that rises beyond it.
         own_gap = np.bincount(points, weights * gaps, count)[points] / np.maximum(total, 1e-9)
-        rising = _fade((gaps - own_gap) / (CREASE * sizes)) * _fade(1 - outside / CONTINUED)
+        rising = _fade((gaps - own_gap) / (CREASE * sizes) - 1) * _fade(1 - outside / CONTINUED)
         shares = np.maximum(
             weights / np.maximum(total, 1), (1 - upon) * faces * rising * _fade(total)
         )
