@@ -6,6 +6,8 @@ from itertools import product
 
 import accuracy_problems as problems
 import buckling_problems as unstable
+import dynamic_problems as moving
+import wall_problems as touching
 
 from umat import load_material
 
@@ -74,8 +76,30 @@ def buckling() -> Rows:
     yield "hexahedron, snap-back: load, balance", *unstable.snap_back(1)
 
 
+def walls() -> Rows:
+    for cell in CELLS:
+        yield f"{cell}, patch test", touching.patch(cell)
+        yield f"{cell}, halved on a plane", touching.halved(2, cell)
+        yield f"{cell}, rubbing: force, heat", *touching.rubbing(0.3, cell)
+        for cells in (7, 9):
+            yield f"{cell}, Hertz with {cells} along each edge", touching.hertz(cells, cell)
+
+
+def syringe() -> Rows:
+    for cell, cells in product(CELLS, (2, 3, 4)):
+        yield f"{cell}, {cells} through the wall", moving.syringe(cells, cell)
+
+
+def inertia() -> Rows:
+    for cell, across in [("hexahedron", 1), ("tetrahedron", 2)]:
+        yield f"{cell}, wave: arrival, speed, balance", *moving.wave(20, cell)
+        yield f"{cell}, beam: frequency, damping", *moving.beam(across, cell)
+        yield f"{cell}, damped: frequency, loss factor", *moving.damped(4, cell)
+        yield f"{cell}, bounce: depth, rebound, braking", *moving.bounce(cell)
+
+
 STUDIES: list[Callable[[], Rows]] = [sphere, hertz, platens, sliding, bending, bonded]
-STUDIES += [plate, squeezed, wrinkling, buckling]
+STUDIES += [plate, squeezed, wrinkling, buckling, walls, syringe, inertia]
 
 if __name__ == "__main__":
     for study in STUDIES:

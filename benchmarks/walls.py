@@ -1,0 +1,38 @@
+"""What self-contact costs a run in which nothing touches, and how that grows with the surface."""
+
+import time
+
+from cube_umat import timed
+from dolfinx.mesh import exterior_facet_indices
+from printed_problems import INTERVAL, PARTS, REPORTS
+
+from umat.fem.contact.walls import Walls
+
+REPEATS = 5
+
+
+def main() -> None:
+    setup: list[float] = []
+    steps: list[float] = []
+    for method in ("__init__", "start", "settled", "commit"):
+        setattr(Walls, method, timed(getattr(Walls, method), setup if "_" in method else steps))
+    for name, build in PARTS.items():
+        build(False, "auto").advance(INTERVAL)  # compiles
+        del setup[:], steps[:]
+        start, simulation = time.process_time(), build(False, "auto")
+        for report in range(4 * REPORTS):
+            simulation.advance((report + 1) * INTERVAL / 4)
+        whole = time.process_time() - start
+        print(f"{name}: {(sum(setup) + sum(steps)) / whole:.1%} of {whole:.1f} s")
+    for name, build in PARTS.items():
+        for large in (False, True):
+            simulation, seconds = build(large, "auto"), []
+            walls = Walls(simulation.u, simulation.model.points, 0.0)
+            for _ in range(REPEATS):
+                timed(walls.settled, seconds)()
+            facets = len(exterior_facet_indices(simulation.part.mesh.topology))
+            print(f"{name}: {facets:,} facets, {1e6 * min(seconds) / facets:.1f} µs for each")
+
+
+if __name__ == "__main__":
+    main()
