@@ -8,7 +8,7 @@ from printed_problems import INTERVAL, PARTS, REPORTS
 
 from umat.fem.contact.walls import Walls
 
-REPEATS = 5
+REPEATS = 3
 
 
 def main() -> None:
@@ -26,12 +26,12 @@ def main() -> None:
         print(f"{name}: {(sum(setup) + sum(steps)) / whole:.1%} of {whole:.1f} s")
     for name, build in PARTS.items():
         for large in (False, True):
-            simulation, seconds = build(large, "auto"), []
-            walls = Walls(simulation.u, simulation.model.points, 0.0)
-            for _ in range(REPEATS):
-                timed(walls.settled, seconds)()
+            simulation = build(large, "auto")
+            for _ in range(REPEATS):  # each builds the tree, and searches all of it
+                Walls(simulation.u, simulation.model.points, 0.0)
             facets = len(exterior_facet_indices(simulation.part.mesh.topology))
-            print(f"{name}: {facets:,} facets, {1e6 * min(seconds) / facets:.1f} µs for each")
+            each = 1e6 * min(setup[-REPEATS:]) / facets
+            print(f"{name}: {facets:,} facets, {each:.1f} µs for each")
 
 
 if __name__ == "__main__":

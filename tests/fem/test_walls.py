@@ -89,13 +89,21 @@ def test_a_body_that_nothing_touches_is_still_refused():
 
 
 def test_the_tree_finds_the_pairs_that_comparing_all_would():
+    """Step after step, while the boxes drift, shear and turn."""
     rng = np.random.default_rng(0)
-    centres, normals = rng.uniform(0, 6, (300, 3)), rng.choice([-1.0, 1.0], (300, 1)) * [0, 0, 1]
-    low, high = (np.c_[centres + half, 0 * centres, normals] for half in (-0.4, 0.4))
-    found = FacetTree(centres).pairs(low, high, slice(0, 300), 0.1)
-    near = (abs(centres[:, None] - centres) <= 0.8).all(axis=2) & (normals @ normals.T < 0)
-    assert near.sum() > 100
-    assert set(zip(*found)) == set(zip(*np.nonzero(near)))
+    centres, angles = rng.uniform(0, 6, (300, 3)), rng.uniform(0, 7, 300)
+    tree = FacetTree(centres)
+    for step in range(60):
+        motions = np.outer(centres[:, 2], [0.01, 0, -0.004]) * np.cos(step / 12) + 0.3
+        normals = np.c_[np.cos(angles), np.sin(angles), 0 * angles]
+        low, high = (np.c_[centres + half, motions, normals] for half in (-0.4, 0.4))
+        found = tree.pairs(low, high, slice(0, 300), 0.1)
+        before, after = (x[:, None] - x for x in (centres, centres + motions))
+        near = (np.minimum(before, after) <= 0.8) & (np.maximum(before, after) >= -0.8)
+        near = near.all(axis=2) & (normals @ normals.T < -0.1)
+        assert near.sum() > 100
+        assert set(zip(*found)) == set(zip(*np.nonzero(near)))
+        centres, angles = centres + motions, angles + rng.normal(0, 0.01, 300)
 
 
 def test_walls_cavities_and_mass_survive_a_resume_on_other_ranks(tmp_path):

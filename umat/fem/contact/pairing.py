@@ -65,6 +65,11 @@ class Pairing:
     shares: Array  # of the point's area
     hasty: NDArray[np.bool_]  # whether the step is too long to follow this pair
 
+    @classmethod
+    def empty(cls) -> "Pairing":
+        indices, values = np.zeros(0, dtype=np.intp), np.zeros((4, 0))
+        return cls(indices, indices, np.zeros((0, 2)), np.zeros((0, 3)), *values, indices > 0)
+
 
 class Boundary:
     """All outer facets, of which each rank knows the whole. Its methods are collective."""
@@ -126,6 +131,8 @@ class Boundary:
     def pair(self, start: Shape, end: Shape) -> Pairing:
         """At the end of a straight way from the start. It needs no communication."""
         points, facets, when = self._candidates(start, end)
+        if not len(points):
+            return Pairing.empty()
         own, share = self.facets_of(points), when[:, None]
         nodes = start.x[facets] + share[:, None] * (end.x[facets] - start.x[facets])
         before, after = self._places(points, start.x), self._places(points, end.x)
@@ -167,6 +174,8 @@ class Boundary:
         low[:, :3], high[:, :3] = low[:, :3] - margin, high[:, :3] + margin
         own, facets = self._tree.pairs(low, high, self.own, FACING)
         own, facets = own[own != facets], facets[own != facets]
+        if not len(own):
+            return own, facets, np.zeros(0)
 
         chosen, numbers = np.unique(facets, return_inverse=True)
         gaps, views = [], []
@@ -204,7 +213,7 @@ class Boundary:
     def _project(self, places: Array, nodes: Array) -> tuple[Array, Array]:
         """The nearest local coordinates, and the basis and its slopes there."""
         local = np.tile(self._centre, (len(places), 1))
-        for _ in range(PROJECTIONS * bool(len(places))):
+        for _ in range(PROJECTIONS):
             at = self._table(local) @ nodes
             tangents, rest = at[:, 1:], (places - at[:, 0])[..., None]
             step = np.linalg.solve(tangents @ tangents.mT, tangents @ rest)[..., 0]

@@ -3,6 +3,8 @@
 Each box bounds its facets' places at the start, their motions and their normals. Neighbours on one
 wall point the same way, so they part near the root, and the cost is linear in the surface. Only
 relative motion counts, so a part that swings far costs no more than one at rest.
+The tree is searched with boxes that look some steps ahead, and its result serves for as long as
+those hold the real ones. That changes no result.
 """
 
 from functools import reduce
@@ -16,6 +18,8 @@ from ...maths import minimum, where
 PLACE, MOTION, NORMAL, UPPER = 0, 3, 6, 9  # where a box has those bounds
 TOP = 4  # the level to start from
 RUN = 2048  # pairs of boxes that are compared together, so that they stay in the processor's cache
+AHEAD = 10.0  # steps, at most
+LEEWAY = 0.15  # of a box's size and of a normal, and the most strain or rotation to look ahead by
 
 
 class FacetTree:
@@ -34,6 +38,7 @@ class FacetTree:
             order = order[np.lexsort((along, branch))]
         self._order, self._facets = order, np.zeros(1 << self._depth, dtype=np.intp)
         self._facets[self._leaves] = order
+        self._wide: Array | None = None
 
     def pairs(self, low: Array, high: Array, own: slice, facing: float) -> tuple[Indices, Indices]:
         """Some of the `own` facets, and for each one that it may meet.
@@ -42,6 +47,12 @@ class FacetTree:
         normal. Normals face each other if their product is below `-facing`.
         """
         boxes = np.c_[low, -high]
+        if self._wide is None or not _holds(self._wide, boxes):
+            self._wide = _widened(boxes)
+            self._near = self._search(self._wide, own, facing)
+        return _meeting(boxes, boxes, *self._near, facing)
+
+    def _search(self, boxes: Array, own: slice, facing: float) -> tuple[Indices, Indices]:
         mine = np.full_like(boxes, np.nan)
         mine[own] = boxes[own]
         others = self._levels(boxes)
@@ -53,12 +64,7 @@ class FacetTree:
                     (2 * a[:, None] + [0, 0, 1, 1]).ravel(),
                     (2 * b[:, None] + [0, 1, 0, 1]).ravel(),
                 )
-            runs = (slice(first, first + RUN) for first in range(0, len(a), RUN))
-            least = [_least_product(these.take(a[run], 0), those.take(b[run], 0)) for run in runs]
-            kept = np.concatenate(least)[:, 0] < -facing
-            a, b = a[kept], b[kept]
-            if not len(a):
-                break
+            a, b = _meeting(these, those, a, b, facing)
         return self._facets[a], self._facets[b]
 
     def _levels(self, boxes: Array) -> list[Array]:
@@ -68,6 +74,42 @@ class FacetTree:
         for _ in range(self._depth - TOP):
             levels.append(np.fmin(levels[-1][::2], levels[-1][1::2]))
         return levels[::-1]
+
+
+def _parts(boxes: Array) -> Array:
+    """The bounds of places, motions and normals, each by facet, side and axis."""
+    return boxes.reshape(-1, 2, 3, 3).transpose(2, 0, 1, 3)
+
+
+def _widened(boxes: Array) -> Array:
+    places, motions, normals = _parts(wide := boxes.copy())
+    sizes, spreads = (-part.sum(axis=1).min(axis=1) for part in (places, motions))
+    motions *= LEEWAY / np.clip((spreads / sizes).max(), LEEWAY / AHEAD, LEEWAY)
+    places -= LEEWAY * sizes[:, None, None]
+    normals -= LEEWAY
+    return wide
+
+
+def _holds(wide: Array, boxes: Array) -> bool:
+    """Whether the boxes start within the wide ones at one share of their way, and so end."""
+    (starts, ways, turns), (places, motions, normals) = (_parts(b).copy() for b in (wide, boxes))
+    backwards = np.signbit(ways)
+    for room in (places - starts, places + motions - starts):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = room / ways
+        least, most = np.where(backwards, shares, 0), np.where(backwards, 1, shares)
+        if not least.max(initial=0) <= most.min(initial=1):
+            return False
+    return bool((normals >= turns).all())
+
+
+def _meeting(
+    these: Array, those: Array, a: Indices, b: Indices, facing: float
+) -> tuple[Indices, Indices]:
+    kept = np.zeros(len(a), dtype=bool)
+    for run in (slice(first, first + RUN) for first in range(0, len(a), RUN)):
+        kept[run] = _least_product(these.take(a[run], 0), those.take(b[run], 0))[:, 0] < -facing
+    return a[kept], b[kept]
 
 
 @rowwise
