@@ -1,7 +1,7 @@
 """A weight falls on a graded pad: its deceleration, its rebound and an animation.
 
 The pad is soft on top and stiffer at its bonded base. The weight is a rigid ball with a mass, and
-the pad has a density. The impact takes two milliseconds, in which the rubber is many times as stiff
+the pad has a density. The impact takes 1.5 milliseconds, in which the rubber is many times as stiff
 as in a slow test. That is quicker than the material's data, and the run ends with a warning of it.
 """
 
@@ -17,9 +17,7 @@ speed = np.sqrt(2 * GRAVITY * HEIGHT)
 times = np.linspace(0, 2.4e-3, 41)
 
 folder = _shell.fresh_folder("drop")
-part = read_mesh(
-    _shell.MESHES / "pad.msh"
-)  # a quarter of the pad, which a quarter of the ball hits
+part = read_mesh(_shell.MESHES / "pad.msh")  # a quarter, which a quarter of the ball hits
 pad = Simulation(part, "agilus-vero-wide", lambda x: 85 + 15 * x[2] / THICKNESS, density=1150)
 pad.symmetry("symmetry_x")
 pad.symmetry("symmetry_y")

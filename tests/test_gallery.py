@@ -35,8 +35,8 @@ def run(script, output, ranks=1):
 
 def test_every_demo_is_listed_and_has_its_place_in_the_docs():
     listing, page = umat("demo", "--list").stdout, (ROOT / "docs" / "gallery.md").read_text()
-    names = "joint hinge pad finger barrelling weir bearing bonded lattice chambers drop shaping damping"
-    for name in names.split():
+    names = "joint hinge pad finger barrelling weir bearing bonded lattice chambers drop"
+    for name in [*names.split(), "shaping", "damping"]:
         assert f"\n{name} " in f"\n{listing}"
         assert f"umat demo {name}" in page
         assert (ROOT / "docs" / "images" / f"{name}.png").exists()
@@ -143,3 +143,11 @@ def test_a_designed_pad_keeps_to_its_cap(tmp_path):
     found = run(script, tmp_path / "out")
     assert found["peak_force_N"] == pytest.approx(12, rel=0.03)
     assert found["dissipated_mJ"][0] > 0.98 * found["dissipated_mJ"][1]
+
+
+def test_a_falling_weight_is_braked_and_filmed(tmp_path):
+    script = shortened("drop.py", tmp_path, {"2.4e-3, 41": "2e-5, 2"})
+    found = run(script, tmp_path / "out")
+    assert found["depth_mm"] == pytest.approx(2426 * 2e-5, rel=0.01)
+    assert found["peak_g"] > 0
+    assert Image.open(tmp_path / "out" / "drop.gif").n_frames == 2

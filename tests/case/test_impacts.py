@@ -52,5 +52,5 @@ def test_a_bad_key_is_named(run, key, message):
 @pytest.mark.parametrize("key", ["density = 1150", "self_contact = { friction = 0.3 }"])
 def test_a_resume_notices_a_new_key(run, key):
     run(BRIEF)
-    with pytest.raises(InputError, match="changed|differ"):
+    with pytest.raises(InputError, match=r"changed|differ"):
         run({"format = 1": f"format = 1\n{key}"} | BRIEF, resume=True)

@@ -98,15 +98,15 @@ class DrivenContact(Contact):
             )
         # Without any force, the tool's place would be undetermined.
         applied = applied + max(self._faint - push, 0) * self._towards
-        return self._resultant(self._touch()) - applied
+        return self._resultant(self.touch()) - applied
 
     def border(self) -> Border:
-        surface, free = self._surface, self._free
+        surface, free = self.surface, self._free
         columns, rows = np.zeros((2, len(free), surface.nodal_size))
         for column, row, axis in zip(columns, rows, free):
-            surface.add_forces(column, -self._springs[:, :, axis])
-            surface.add_forces(row, -self._springs[:, axis])
-        corner = surface.comm.allreduce(np.tensordot(surface.areas, self._springs, 1))
+            surface.add_forces(column, -self.springs[:, :, axis])
+            surface.add_forces(row, -self.springs[:, axis])
+        corner = surface.comm.allreduce(np.tensordot(surface.areas, self.springs, 1))
         tether = TETHER[1] * self.own_stiffness * np.eye(len(free))
         return Border(columns, rows, corner[np.ix_(free, free)] + tether)
 
@@ -121,7 +121,7 @@ class DrivenContact(Contact):
     def report(self) -> dict[str, float]:
         columns = {"travel": self.own}
         if self.mass:
-            acceleration = (self._applied - self._resultant(self._kept)) / self.mass
+            acceleration = (self._applied - self._resultant(self.kept)) / self.mass
             columns |= {"velocity": self.own_velocity, "acceleration": acceleration}
         return super().report() | {
             f"{self.name}.{kind}_{AXES[axis]}": float(value)
@@ -132,7 +132,7 @@ class DrivenContact(Contact):
     @cached_property
     def _towards(self) -> Array:
         """The free direction in which a tool without mass meets the part, or else zeros."""
-        surface, (gap, normal, _) = self._surface, self.tool.distance(self._surface.X)
+        surface, (gap, normal, _) = self.surface, self.tool.distance(self.surface.X)
         nearest = gap < surface.least(gap) + GRAZE * surface.width
         mean = surface.comm.allreduce((surface.areas * nearest) @ normal)
         free = mean[self._free]
@@ -140,12 +140,12 @@ class DrivenContact(Contact):
         return free / np.linalg.norm(free) if leads else 0 * free
 
     def _resultant(self, at: Touch) -> Array:
-        surface = self._surface
-        return surface.comm.allreduce(surface.areas @ self._law.tractions(at))[self._free]
+        surface = self.surface
+        return surface.comm.allreduce(surface.areas @ self.law.tractions(at))[self._free]
 
     def _forecast(self, now: Touch) -> tuple[Array, Array]:
         """If nothing bears the force, the nearest points are expected to, which closes the gap."""
-        surface, (pressure, grip) = self._surface, super()._forecast(now)
+        surface, (pressure, grip) = self.surface, super()._forecast(now)
         if self._towards.any() and not surface.anywhere(now.closed | (pressure > 0)):
             gap = now.distance.gap
             nearest = gap < surface.least(gap) + LEVEL * surface.width
@@ -154,6 +154,6 @@ class DrivenContact(Contact):
         return pressure, grip
 
     def _travel(self) -> Array:
-        travel = self._shift.copy()
+        travel = self.shift.copy()
         travel[self._free] = self.own
         return travel

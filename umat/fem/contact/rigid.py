@@ -35,9 +35,9 @@ class Contact(Load):
     def __init__(
         self, name: str, surface: ContactSurface, law: ContactLaw, motion: dict[int, History]
     ) -> None:
-        self.name, self._surface, self._law = name, surface, law
+        self.name, self.surface, self.law = name, surface, law
         self.tool, self.friction = law.tool, law.friction
-        self._motion, self._shift = motion, np.zeros(3)
+        self._motion, self.shift = motion, np.zeros(3)
         self.histories, self.symmetric = list(motion.values()), not law.friction
         self.axes, self.driven = list(motion), driven_forces(name, motion)
         self.rounding = law.rounding(surface.X)
@@ -45,7 +45,7 @@ class Contact(Load):
         self._instant = Instant(0.0, 0.0)
         self._tangent: Tangent | None = None
         self._keep(surface.X)
-        if surface.anywhere((gap := self._kept.distance.gap) < -GRAZE * surface.width):
+        if surface.anywhere((gap := self.kept.distance.gap) < -GRAZE * surface.width):
             raise InputError(
                 f"the tool '{name}' starts {-surface.least(gap):.3g} deep in the part. Place it "
                 "outside and move it in; a plane's normal points towards the part"
@@ -53,54 +53,54 @@ class Contact(Load):
 
     def begin(self, instant: Instant) -> None:
         for component, history in self._motion.items():
-            self._shift[component] = instant.of(history)
+            self.shift[component] = instant.of(history)
         self._instant, self._tangent = instant, None
-        self._law.firmness = self._firmness[instant != self._kept_instant]
+        self.law.firmness = self._firmness[instant != self._kept_instant]
         self._boost = BOOST
 
     def add_forces(self, forces: Array) -> None:
-        now = self._touch()
+        now = self.touch()
         self._check_path(now)
-        tractions = self._law.tractions(now)
+        tractions = self.law.tractions(now)
         if self._loose:
             tractions -= self._recall(now)
-        self._surface.add_forces(forces, tractions)
+        self.surface.add_forces(forces, tractions)
 
     def add_stiffness(self, matrix: PETSc.Mat) -> None:
         self._check_resolved()
-        forecast = self._forecast(now := self._touch())
-        self._tangent = self._law.tangent(now, *forecast)
+        forecast = self._forecast(now := self.touch())
+        self._tangent = self.law.tangent(now, *forecast)
         tether = self._tether[:, None, None] * np.eye(3)
         if self._tethered and not self._presses(forecast[0]):
             tether *= self._boost
             self._boost = max(self._boost / 3, 1.0)
         if self._loose:
-            tether += self._law.landing(now, forecast[0])  # or friction would kick it sideways
-        self._springs = self._tangent.springs + tether
-        self._surface.add_stiffness(matrix, self._springs)
+            tether += self.law.landing(now, forecast[0])  # or friction would kick it sideways
+        self.springs = self._tangent.springs + tether
+        self.surface.add_stiffness(matrix, self.springs)
 
     def add_exact_stiffness(self, matrix: PETSc.Mat) -> None:
-        now = self._touch()
-        self._surface.add_stiffness(matrix, self._law.tangent(now, now.pressure, now.grip).springs)
+        now = self.touch()
+        self.surface.add_stiffness(matrix, self.law.tangent(now, now.pressure, now.grip).springs)
 
     def pull_back(self, of_report: Row, of_forces: Array, later: Any, found: Found) -> Memory:
-        surface, now = self._surface, self._touch()
+        surface, now = self.surface, self.touch()
         areas = surface.areas[:, None]
-        placed = surface.places(), areas * self._law.tractions(now)
+        placed = surface.places(), areas * self.law.tractions(now)
         of_arms, of_own = pulled_from_resultants(of_report, self.name, *placed)
         of_tractions = areas * (of_own + surface.interpolated(of_forces))
         later = later or Memory(np.zeros_like(now.places), 0.0)
-        of_places, of_stiffness, earlier = self._law.pull_back(now, of_tractions, later)
+        of_places, of_stiffness, earlier = self.law.pull_back(now, of_tractions, later)
         surface.add_forces(found.u, (of_places + of_arms) / areas)
         surface.add_to_cells(found.modulus, of_stiffness / surface.modulus)
         return earlier
 
     def commit(self) -> None:
-        self._keep(self._law.anchors(self._touch()))
+        self._keep(self.law.anchors(self.touch()))
 
     def restraints(self) -> list[Restraint]:
         """At the points that the tool is nearest to, whether or not it touches them yet."""
-        surface, (gap, normal, _) = self._surface, self._kept.distance
+        surface, (gap, normal, _) = self.surface, self.kept.distance
         nearest = gap < surface.least(gap) + GRAZE * surface.width
         places = surface.X[nearest]
         directions = np.eye(3) if self.friction else [normal[nearest]]
@@ -113,21 +113,21 @@ class Contact(Load):
         self._keep(self._anchors)
 
     def report(self) -> dict[str, float]:
-        forces = self._surface.areas[:, None] * self._law.tractions(self._kept)
-        return resultants(self._surface.comm, self.name, self._surface.places(), forces)
+        forces = self.surface.areas[:, None] * self.law.tractions(self.kept)
+        return resultants(self.surface.comm, self.name, self.surface.places(), forces)
 
     def footprint(self) -> tuple[Array, Array]:
-        return self._surface.X, self._surface.areas
+        return self.surface.X, self.surface.areas
 
     def save(self) -> dict[str, Array]:
-        anchors = self._surface.by_cell(self._anchors)
+        anchors = self.surface.by_cell(self._anchors)
         saved = {"firmness": np.full((len(anchors), 1), self._firmness[0])}
         return saved | {"anchors": anchors} if self.friction else saved
 
     def restore(self, saved: dict[str, Array], instant: Instant) -> None:
         self.begin(instant)
-        self._law.firmness = self._surface.least(saved["firmness"])
-        self._keep(self._surface.from_cells(saved["anchors"]) if self.friction else self._anchors)
+        self.law.firmness = self.surface.least(saved["firmness"])
+        self._keep(self.surface.from_cells(saved["anchors"]) if self.friction else self._anchors)
 
     @property
     def _loose(self) -> bool:
@@ -136,12 +136,12 @@ class Contact(Load):
 
     def _recall(self, now: Touch) -> Array:
         """The tether's pull against a rigid slide or turn on the tool, which ends up as zero."""
-        surface, (gap, normal, _) = self._surface, self._kept.distance
+        surface, (gap, normal, _) = self.surface, self.kept.distance
         springs = self._tether * (gap < GRAZE * surface.width)
         weights, total = springs * surface.areas, surface.comm.allreduce
         if not (weight := total(weights.sum())):
             return np.zeros_like(normal)
-        moved, arms = now.places - self._kept.places, self._kept.places
+        moved, arms = now.places - self.kept.places, self.kept.places
         slide, centre = (total(weights @ each) / weight for each in (moved, arms))
         turns = np.cross(np.eye(3)[:, None], arms - centre)  # about each axis, at each point
         inertia = total(np.einsum("p,api,bpi->ab", weights, turns, turns))
@@ -150,45 +150,45 @@ class Contact(Load):
         return springs[:, None] * (sideways + np.tensordot(turn, turns, 1))
 
     def _forecast(self, now: Touch) -> tuple[Array, Array]:
-        last, kept = self._tangent, self._kept
+        last, kept = self._tangent, self.kept
         return last.forecast(now.places) if last else (kept.pressure, kept.grip)
 
     def _travel(self) -> Array:
-        return self._shift
+        return self.shift
 
-    def _touch(self) -> Touch:
-        return self._law.touch(self._surface.places() - self._travel(), self._anchors)
+    def touch(self) -> Touch:
+        return self.law.touch(self.surface.places() - self._travel(), self._anchors)
 
     def _keep(self, anchors: Array) -> None:
-        surface = self._surface
+        surface = self.surface
         self._anchors = anchors
-        self._kept, self._kept_instant = self._touch(), self._instant
-        self._firmness = self._law.firmness, self._law.firmness_after(self._kept)  # now, and next
-        grazing = self._kept.distance.gap < GRAZE * surface.width
+        self.kept, self._kept_instant = self.touch(), self._instant
+        self._firmness = self.law.firmness, self.law.firmness_after(self.kept)  # now, and next
+        grazing = self.kept.distance.gap < GRAZE * surface.width
         self._tether = self._tethered * np.where(grazing, *TETHER) * surface.stiffness
-        pressed = self._presses(self._kept.pressure)
+        pressed = self._presses(self.kept.pressure)
         self.slack = self._tethered and not pressed
         # The first touch gets a short step, because the rate of strain jumps there.
         share = PLUNGE if pressed else GRAZE
         self._deepest = share * np.minimum(surface.width, self.tool.radius)
 
     def _presses(self, pressure: Array) -> bool:
-        surface = self._surface
+        surface = self.surface
         return surface.anywhere(pressure > SLACK * surface.stiffness * surface.width)
 
     def _check_path(self, now: Touch) -> None:
         """A convex tool lies behind its tangent planes, so this keeps points from jumping it."""
-        gap, normal, _ = self._kept.distance
-        depth = -gap - np.vecdot(now.places - self._kept.places, normal)
-        if self._surface.anywhere(depth > self._deepest):
+        gap, normal, _ = self.kept.distance
+        depth = -gap - np.vecdot(now.places - self.kept.places, normal)
+        if self.surface.anywhere(depth > self._deepest):
             raise PointError(
                 f"the part runs into the tool '{self.name}'. Either both are prescribed to be in "
                 "the same place, or a load throws the part across a gap that must be closed first"
             )
 
     def _check_resolved(self) -> None:
-        surface, radius = self._surface, self.tool.radius
-        coarse = (self._kept.distance.gap < surface.diameter / 2) & (surface.diameter > 3 * radius)
+        surface, radius = self.surface, self.tool.radius
+        coarse = (self.kept.distance.gap < surface.diameter / 2) & (surface.diameter > 3 * radius)
         if surface.anywhere(coarse):
             raise InputError(
                 f"the tool '{self.name}' of radius {radius:g} would slip through facets that are "
