@@ -28,7 +28,7 @@ def main() -> None:
         for large in (False, True):
             simulation = build(large, "auto")
             for _ in range(REPEATS):  # each builds the tree, and searches all of it
-                Walls(simulation.u, simulation.model.points, 0.0)
+                Walls(simulation.u, simulation.model.points, 0.0, False)
             facets = len(exterior_facet_indices(simulation.part.mesh.topology))
             each = 1e6 * min(setup[-REPEATS:]) / facets
             print(f"{name}: {facets:,} facets, {each:.1f} µs for each")

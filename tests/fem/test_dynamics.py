@@ -5,12 +5,13 @@ import dynamic_problems as problems
 import numpy as np
 import pytest
 from accuracy_problems import RUBBER, SELF
+from buckling_problems import EULER, column, first_loss
 from measures import tangent_error
 from support import shown
 from wall_problems import ramp
 
-from umat import InputError, Material, SolveError
-from umat.fem import Plane, Region, Simulation
+from umat import History, InputError, Material, SolveError
+from umat.fem import Plane, Region, Simulation, Stepping
 from umat.laws import NeoHookean
 from umat.parts import box
 
@@ -61,6 +62,32 @@ def test_an_impact_keeps_its_energy_in_the_balance():
     assert problems.imbalance(found) < 0.01
     lost = 1e-7 * (1000**2 - found["ball.velocity_z"][-1] ** 2) / 2
     assert found["external_work"][-1] == pytest.approx(lost, rel=0.04)
+
+
+@pytest.mark.parametrize("largest", [2e-5, 1e-5])
+def test_a_chattering_contact_gains_no_energy(largest):
+    """With steps near the penalty's own period, the energy would grow threefold."""
+    cube = Simulation(
+        box((5, 5, 10), (1, 1, 2), "hexahedron"),
+        RUBBER,
+        density=1000,
+        stepping=Stepping(largest=largest),
+    )
+    cube.symmetry("left")
+    cube.symmetry("front")
+    cube.gravity(z=History([0, 1e-4, 1.01e-4], [-3e-3, -3e-3, 0]))
+    cube.contact("floor", "bottom", Plane((0, 0, -0.03), "z"))
+    found = cube.run([1.1e-4, 1e-3])
+    before, after = found["kinetic_energy"] + found["stored_energy"]
+    assert 0.7 * before < after < before
+    assert found["external_work"][1] == pytest.approx(before, rel=0.03)
+    assert not cube.instabilities
+
+
+def test_a_column_with_mass_buckles_at_eulers_load():
+    strut = column(1, "hexahedron", RUBBER, density=1000)
+    strut.force("top", z=History([0, 100], [0, -1.3 * EULER]))
+    assert first_loss(strut, 100).loads["top.force_z"] == pytest.approx(-EULER, rel=0.03)
 
 
 def test_a_heavy_platen_bounces_as_the_closed_form_says():

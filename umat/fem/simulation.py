@@ -323,7 +323,7 @@ class Simulation:
         model = self.model
         mass = Mass.of(model.element, model.densities) if model.densities else None
         friction = model.wall_friction
-        walls = None if friction is None else Walls(self.u, model.points, friction)
+        walls = None if friction is None else Walls(self.u, model.points, friction, bool(mass))
         if not mass:
             check_held(model.element, model.supports, model.loads, walls)
         equations = Equilibrium(
@@ -362,7 +362,7 @@ class Simulation:
 
     def _add(self, load: Load) -> None:
         self._check_not_started()
-        load.sudden |= bool(self.model.densities)
+        load.massive = bool(self.model.densities)
         self.model.loads.append(load)
 
     def _check_not_started(self) -> None:

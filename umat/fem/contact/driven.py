@@ -64,7 +64,7 @@ class DrivenContact(Contact):
         self._forces, self._free = forces, list(forces)
         self.own, self._applied = np.zeros((2, len(forces)))
         super().__init__(name, surface, law, motion)
-        self.mass, self.own_velocity, self.sudden = mass, velocity, mass > 0
+        self.mass, self.own_velocity = mass, velocity
         self.start = self._free, mass, velocity.tolist()
         self.histories, self.axes = [*self.histories, *forces.values()], [*motion, *forces]
         pushed = [n for n, speed in zip(forces, velocity) if speed or forces[n].values.any()]

@@ -1,9 +1,14 @@
 """The law between the points of a surface and what they touch: a rigid tool, or another wall.
 
-    traction = p (n - friction w),    p = penalty max(-gap, 0),    w = s / max(|s|, give)
+    traction = p (n - friction w),    p = max(-penalty gap, -cling),    w = s / max(|s|, give)
 
 n is the tool's normal, and s how far a point has slipped along the tool from its anchor. The anchor
 is dragged behind the point, at most `give` away, so that |w| < 1 is sticking and |w| = 1 sliding.
+
+`cling` is 0, unless the body has mass. Its integrator carries half of a force into the next step,
+where it would do work on a point that flies off, and a chattering contact would gain energy without
+bound. So it is the mean of two steps' pressures that must not pull: `cling` is the last pressure.
+A negative p has no friction.
 
 The penalty is stiff, so p and w are wild at an iterate that is only slightly off. The tangent
 therefore takes them from what the previous iteration forecast, as a primal-dual Newton method
@@ -37,6 +42,7 @@ class Touch:
     distance: Distance
     closed: NDArray[np.bool_]
     pressure: Array  # p, per undeformed area
+    cling: Array
     drag: Array  # from the anchors, of which s is the part along the tool
     slip: Array  # |s|
     grip: Array  # w
@@ -56,7 +62,7 @@ class Tangent:
         moved = places - self.at.places
         pressure = self.at.pressure + np.vecdot(self.pressure_slope, moved)
         grip = self.at.grip + np.vecdot(self.grip_slope, moved[:, None])
-        return np.maximum(pressure, 0), grip / np.maximum(_lengths(grip), 1)[:, None]
+        return np.maximum(pressure, -self.at.cling), grip / np.maximum(_lengths(grip), 1)[:, None]
 
 
 class Memory(NamedTuple):
@@ -76,6 +82,7 @@ class ContactLaw:
     def __init__(self, tool: Tool, surface: ContactPoints, friction: float) -> None:
         self.tool, self.friction, self._surface = tool, checked_friction(friction), surface
         self.firmness: Any = 1.0  # for all points, or for each
+        self.cling = np.zeros(len(surface.areas))
         self._penalty = (
             FLAT_PENALTY if isinstance(tool, Plane) else CURVED_PENALTY
         ) * surface.stiffness
@@ -98,12 +105,23 @@ class ContactLaw:
         gap, normal, _ = distance = self.tool.distance(places)
         drag = places - anchors
         along = drag - np.vecdot(drag, normal)[:, None] * normal
-        closed, slip = gap < CLOSED * self._surface.width, _lengths(along)
+        closed = gap < CLOSED * self._surface.width + self.cling / self.penalty
+        pressure, slip = np.maximum(-self.penalty * gap, 0.0 - self.cling), _lengths(along)
         grip = along / np.maximum(slip, self._give)[:, None]
-        return Touch(places, distance, closed, self.penalty * np.maximum(-gap, 0), drag, slip, grip)
+        return Touch(places, distance, closed, pressure, self.cling, drag, slip, grip)
 
     def tractions(self, at: Touch) -> Array:
-        return at.pressure[:, None] * (at.distance.normal - self.friction * at.grip)
+        return at.pressure[:, None] * self.directions(at)
+
+    def directions(self, at: Touch) -> Array:
+        """The tractions over p."""
+        return at.distance.normal - self.friction * (at.pressure >= 0)[:, None] * at.grip
+
+    def absorbed(self, gaps: Array, pressure: Array, at: Touch) -> float:
+        """The energy that points lose by landing in a step from these gaps and p. Collective."""
+        closing = gaps.clip(0) - at.distance.gap.clip(0)
+        lost = self._surface.areas @ ((pressure + at.pressure) / 2 * closing)
+        return self._surface.comm.allreduce(float(lost))
 
     def anchors(self, at: Touch) -> Array:
         """Where a step leaves them. The tractions are the same from there."""
@@ -118,14 +136,14 @@ class ContactLaw:
         gap, normal, curvature = at.distance
         # A point that has opened against the forecast gets the secant back to that pressure.
         secant = self.penalty.copy()
-        np.divide(pressure, gap + pressure / self.penalty, out=secant, where=~at.closed)
+        np.divide(pressure + at.cling, gap + pressure / self.penalty, out=secant, where=~at.closed)
         pressure_slope, grip_slope = -secant[:, None] * normal, self._grip_slope(at, grip)
-        springs = -outer(normal - self.friction * at.grip, pressure_slope)
+        springs = -outer(self.directions(at), pressure_slope)
         springs -= pressure[:, None, None] * curvature
         if not self._surface.anywhere(pressure > 0):
             # A tool that is about to take a load has to hold the body sideways already.
             pressure = at.closed * self._surface.stiffness * self._give
-        springs += self.friction * pressure[:, None, None] * grip_slope
+        springs += self.friction * pressure.clip(0)[:, None, None] * grip_slope
         return Tangent(at, pressure_slope, grip_slope, springs)
 
     def landing(self, at: Touch, pressure: Array) -> Array:
@@ -163,7 +181,7 @@ class ContactLaw:
         surface = self._surface
         strains = at.pressure / (surface.stiffness * surface.width)
         # Weighted by force, so that a point counts for nothing as it comes into touch.
-        weights = surface.areas * at.pressure
+        weights = surface.areas * at.pressure.clip(0)
         moment, force = surface.comm.allreduce(np.array([weights @ strains, weights.sum()]))
         return moment / force if force else 0.0, strains, force
 

@@ -27,6 +27,7 @@ class PointState:
     pressure: Array
     grip: Array
     firmness: Array  # what multiplies the penalty
+    cling: Array
 
 
 class _Linearisation(NamedTuple):
@@ -65,7 +66,7 @@ class Pairs(ContactPoints):
         curvatures = boundary.curvatures(pairing, way[1])
         self._patches = Patches(pairing.normals, curvatures, state.allowance[points])
         self.law = ContactLaw(self._patches, self, friction)
-        self.law.firmness = state.firmness[points]
+        self.law.firmness, self.law.cling = state.firmness[points], state.cling[points]
 
         weights, both = boundary.stencil(pairing)
         self._at_rest, at_start = (
@@ -73,6 +74,8 @@ class Pairs(ContactPoints):
             for x in (boundary.X, way[0].x)
         )
         self.anchors = self.law.behind(at_start[:, 0], state.grip[points])
+        normals = unit(np.cross(at_start[:, 1], at_start[:, 2]) * self._outward)
+        self.first_gaps = np.vecdot(at_start[:, 0], normals) + state.allowance[points]
         self._expected = state.pressure[points], state.grip[points]
         self._last: _Linearisation | None = None
         self._springs = np.zeros((len(points), 9, 9))
@@ -119,7 +122,7 @@ class Pairs(ContactPoints):
         # these, the iteration diverges once the pressure is about half the modulus.
         pressed = pressure[:, None, None] * self._duals
         springs[:, :, :, 1:] += np.einsum("pa,pbi,pj->paibj", levers, pressed, normals)
-        pushes = normals - self.law.friction * now.grip
+        pushes = self.law.directions(now)
         springs[:, 1:] += np.einsum("pb,paj,pi->paibj", levers, pressed, pushes)
         self._springs = springs.reshape(-1, 9, 9)
 
@@ -144,9 +147,10 @@ class Pairs(ContactPoints):
     def by_point(self, at: Touch) -> tuple[Array, Array]:
         """Each point's pressure, and its grip in the mean by force."""
         forces = self.pairing.shares * at.pressure
-        pressure = self._summed(forces)
-        grip = np.transpose([self._summed(forces * column) for column in at.grip.T])
-        return pressure, grip / np.maximum(pressure, np.finfo(float).tiny)[:, None]
+        pushes = forces.clip(0)
+        grip = np.transpose([self._summed(pushes * column) for column in at.grip.T])
+        total = np.maximum(self._summed(pushes), np.finfo(float).tiny)
+        return self._summed(forces), grip / total[:, None]
 
     def turn(self, at: Touch, new: Pairing) -> float:
         """How far the normals of a new pairing are from these, in the mean by force."""
@@ -156,7 +160,7 @@ class Pairs(ContactPoints):
         ):
             np.add.at(sums, pairing.points, pairing.weights[:, None] * own)
         angles = np.linalg.norm(np.cross(*unit(normals)), axis=1)[self.pairing.points]
-        forces = self.areas * at.pressure
+        forces = self.areas * at.pressure.clip(0)
         turned, force = self.comm.allreduce(np.array([forces @ angles, forces.sum()]))
         return turned / force if force else 0.0
 

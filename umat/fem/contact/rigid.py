@@ -55,7 +55,9 @@ class Contact(Load):
         for component, history in self._motion.items():
             self.shift[component] = instant.of(history)
         self._instant, self._tangent = instant, None
-        self.law.firmness = self._firmness[instant != self._kept_instant]
+        later = instant != self._kept_instant
+        self.law.firmness = self._firmness[later]
+        self.law.cling = self.kept.pressure.clip(0) if later and self.massive else self.kept.cling
         self._boost = BOOST
 
     def add_forces(self, forces: Array) -> None:
@@ -96,7 +98,10 @@ class Contact(Load):
         return earlier
 
     def commit(self) -> None:
-        self._keep(self.law.anchors(self.touch()))
+        now, kept = self.touch(), self.kept
+        if self.massive:
+            self.absorbed = self.law.absorbed(kept.distance.gap, kept.pressure, now)
+        self._keep(self.law.anchors(now))
 
     def restraints(self) -> list[Restraint]:
         """At the points that the tool is nearest to, whether or not it touches them yet."""
@@ -122,11 +127,15 @@ class Contact(Load):
     def save(self) -> dict[str, Array]:
         anchors = self.surface.by_cell(self._anchors)
         saved = {"firmness": np.full((len(anchors), 1), self._firmness[0])}
+        if self.massive:
+            saved["cling"] = self.surface.by_cell(self.kept.cling[:, None])
         return saved | {"anchors": anchors} if self.friction else saved
 
     def restore(self, saved: dict[str, Array], instant: Instant) -> None:
         self.begin(instant)
         self.law.firmness = self.surface.least(saved["firmness"])
+        if self.massive:
+            self.law.cling = self.surface.from_cells(saved["cling"])[:, 0]
         self._keep(self.surface.from_cells(saved["anchors"]) if self.friction else self._anchors)
 
     @property

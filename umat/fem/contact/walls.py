@@ -30,13 +30,16 @@ STRICT_PAIRINGS, MOST_PAIRINGS = 3, 7  # after the first so many, a small overla
 class Walls(Load):
     """Its stiffness joins any nodes, so `pairs` keeps that apart from the other loads'."""
 
-    def __init__(self, u: dolfinx.fem.Function, body: MaterialPoints, friction: float) -> None:
+    def __init__(
+        self, u: dolfinx.fem.Function, body: MaterialPoints, friction: float, massive: bool
+    ) -> None:
         topology = u.function_space.mesh.topology
         topology.create_connectivity(2, 3)
         outside = dolfinx.mesh.exterior_facet_indices(topology)
         self._u, self._surface = u, ContactSurface(u, body, outside, closed=True)
         self._boundary = boundary = Boundary(u, self._surface)
         self.friction, self.symmetric, self._tether = friction, not friction, 0.0
+        self.massive = massive
         self.pairs: Pairs | None = None
         self._start = self._end = boundary.rest
 
@@ -48,7 +51,7 @@ class Walls(Load):
         allowance[np.isinf(allowance)] = 0
         self._starts_closed, self._heat = self._surface.anywhere(self._closed), np.zeros(count)
         self._kept = self._state = PointState(
-            allowance, np.zeros(count), np.zeros((count, 3)), np.ones(count)
+            allowance, np.zeros(count), np.zeros((count, 3)), np.ones(count), np.zeros(count)
         )
         self._pressed, self._attempts = False, 0
 
@@ -63,7 +66,8 @@ class Walls(Load):
 
     def start(self) -> None:
         """Before a solve, with `u` at its guess."""
-        self._attempts, self._state = 0, self._kept
+        cling = self.massive * self._kept.pressure.clip(0)
+        self._attempts, self._state = 0, replace(self._kept, cling=cling)
         self._take(self._pair() if self._pressed or self._starts_closed else None)
 
     def settled(self) -> bool:
@@ -110,15 +114,19 @@ class Walls(Load):
         """It follows a solve that has settled."""
         state, self._start, firmness = self._state, self._end, np.ones(len(self._heat))
         pressure, grip, self._pressed = 0 * state.pressure, 0 * state.grip, False
+        self.absorbed = 0.0
         if pairs := self.pairs:
             now = pairs.touch()
+            if self.massive:
+                before = self._kept.pressure[pairs.pairing.points]
+                self.absorbed = pairs.law.absorbed(pairs.first_gaps, before, now)
             anchors, (pressure, grip) = pairs.law.anchors(now), pairs.by_point(now)
-            slid = pairs.areas * now.pressure * np.vecdot(now.grip, anchors - pairs.anchors)
+            slid = pairs.areas * now.pressure.clip(0) * np.vecdot(now.grip, anchors - pairs.anchors)
             np.add.at(self._heat, pairs.pairing.points, self.friction * slid)
             # All points get firmer with the mean pressure, and a sharp corner more so by itself.
             eased = np.maximum(self._overlaps(pairs.pairing, now.distance.gap) / SINK, EASING)
             firmness = np.maximum(pairs.law.firmness_after(now), state.firmness * eased)
-            pairs.anchors, self._pressed = anchors, pairs.anywhere(now.pressure > 0)
+            pairs.anchors, self._pressed = anchors, pairs.anywhere(pressure != 0)
             firmness = firmness if self._pressed else np.ones_like(firmness)
         self._kept = self._state = replace(state, pressure=pressure, grip=grip, firmness=firmness)
 
@@ -136,15 +144,16 @@ class Walls(Load):
         if not (self._pressed or self.heat):
             return {}
         kept = self._kept
-        points = np.c_[kept.pressure, kept.grip, kept.firmness - 1, self._heat]
+        points = np.c_[kept.pressure, kept.grip, kept.firmness - 1, kept.cling, self._heat]
         return {"points": self._surface.by_cell(points)}
 
     def restore(self, saved: dict[str, Array], instant: Instant) -> None:
         surface = self._surface
-        points = surface.from_cells(saved["points"]) if saved else np.zeros((len(surface.X), 6))
-        pressure, grip, firmness = points[:, 0], points[:, 1:4], points[:, 4] + 1
-        self._kept = self._state = PointState(self._kept.allowance, pressure, grip, firmness)
-        self._heat, self._pressed = points[:, 5].copy(), surface.anywhere(pressure > 0)
+        points = surface.from_cells(saved["points"]) if saved else np.zeros((len(surface.X), 7))
+        pressure, grip, (firmer, cling, heat) = points[:, 0], points[:, 1:4], points[:, 4:].T
+        state = PointState(self._kept.allowance, pressure, grip, 1 + firmer, cling)
+        self._kept = self._state = state
+        self._heat, self._pressed = heat.copy(), surface.anywhere(pressure != 0)
         self._start = self._boundary.shape()
         self._take(self._pair() if self._pressed else None)
 
@@ -179,6 +188,6 @@ class Walls(Load):
 
     def _near(self, values: np.ndarray) -> str:
         """The undeformed place of the point with the largest value."""
-        rows = np.c_[-values, self._surface.X].round(9).tolist()
+        rows = (np.c_[-values, self._surface.X].round(9) + 0.0).tolist()  # without a -0
         _, x, y, z = min(self._surface.comm.allgather(min(rows, default=[np.inf] * 4)))
         return f"near ({x:.4g}, {y:.4g}, {z:.4g})"

@@ -67,7 +67,8 @@ class Load:
     smooth = True  # whether it is free of jumps, which make the residual a poor guide
     slack = False  # whether it has let go of a body that needs it to be held
     rounding = 0.0  # the norm of the noise in its forces, below which no residual can fall
-    sudden = False  # whether mass bears it at first, so that it is off for the state at time 0
+    massive = False  # whether the body has mass
+    absorbed = 0.0  # what its impacts on such a body have taken out in the last committed step
 
     # Unknowns of its own, such as a cavity's pressure. They are scaled to be lengths, and their
     # equations to be forces. All ranks have them, as current as `u` is.
@@ -90,7 +91,7 @@ class Load:
         return False
 
     def force_at(self, instant: Instant, history: History) -> float:
-        return 0.0 if self.sudden and not instant.time else instant.of(history)
+        return 0.0 if (self.massive or self.mass) and not instant.time else instant.of(history)
 
     def begin(self, instant: Instant) -> None:
         """A step to this instant is about to be tried. It may be given up."""

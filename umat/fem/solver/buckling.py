@@ -68,16 +68,19 @@ class Buckling:
             else:
                 raise SolveError("each equilibrium that it reaches is unstable too")
         except BaseException as failure:
+            failed = isinstance(failure, SolveError) and not isinstance(failure, OutOfMemory)
+            place = failed and equations.walls and equations.walls.place()
             state.take_back()
             for load, rows in zip(equations.loads, saved):
                 load.restore(rows, state.ledger.instant)
-            if not isinstance(failure, SolveError) or isinstance(failure, OutOfMemory):
+            if not failed:
                 raise
             escaped = equations.largest_gradient(descent.now.x - state.now.x) > ESCAPED
             if not (unstable or escaped):
                 return False
             shape = first_kick if unstable else descent.first_move
-            raise self._collapse(event, shape, "" if escaped else str(failure)) from None
+            touching = f"walls that press together {place} do not come to rest" if place else ""
+            raise self._collapse(event, shape, touching if escaped else str(failure)) from None
 
         (stored, lost), after = equations.energy(state.now), equations.energy(descent.now)
         released = descent.work - (sum(after) - stored - lost)

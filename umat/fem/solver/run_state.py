@@ -38,7 +38,7 @@ class Ledger:
     impulse: float = 0.0  # the norm of the nodal forces, integrated over time
     unstable_at: float = NEVER  # where a step that was given up ended
     creeping: float = 0.0  # steps since the part began to buckle by creep, or against its inertia
-    kinetic: float = 0.0  # the most kinetic energy that the body has had
+    kinetic: float = 0.0  # the most kinetic energy that the body has had of late
     damped: float = 0.0  # what the integration of inertia has taken out
     checked: float = 0.0  # when the stability of a body in motion was last checked
 
@@ -68,18 +68,21 @@ class RunState:
         ledger, equations = self.ledger, self._equations
         ledger.external_work += equations.work(self.now, result) if work is None else work
         ledger.impulse = self._impulse(result)
+        fading = (ledger.time / instant.time) ** 2 if instant.time else 1.0
         ledger.time, ledger.share = instant
         if inertia := equations.inertia:
             inertia.begin(result.trial.dt)
             motion = inertia.after(result.x)
             ledger.damped += inertia.damped(motion)
-            ledger.kinetic = max(ledger.kinetic, inertia.energy(motion.velocity))
+            ledger.kinetic = max(fading * ledger.kinetic, inertia.energy(motion.velocity))
             inertia.commit(motion, result.trial.dt)
         self._unknowns.adopt(result.x)
         equations.begin(instant, 0.0)
         self._points.commit(result.trial)
         for load in equations.loads:
             load.commit()
+            ledger.external_work += load.absorbed
+            ledger.damped += load.absorbed
         self.now, self.past = result, [(end, result.x), *self.past[: MEMORY - 1]]
         self.on_commit()
 

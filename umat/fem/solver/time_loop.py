@@ -34,10 +34,11 @@ SEED_EVERY = 12  # steps meanwhile, between searches for further modes
 # With inertia. A run starts without acceleration, which a tiny first step makes up for.
 FIRST_STEP, RESOLVED, TINIEST = 0.03, 0.25, 1e-4  # of the finest time of interest
 SWINGING_GROWTH = 1.5  # of a step, since the error vanishes at each turn of a vibration
-FADED = 0.03  # of the most kinetic energy so far: a vibration that holds less is resolved less
+FADED = 0.03  # of the most energy so far: a vibration that holds less is resolved less
 # While this share of the energy has been kinetic, a check of stability needs factors of its own.
 # It then waits until the time has grown by a factor.
 IN_MOTION, CHECK_AGAIN = 0.02, 1.5
+RINGING = 1.5  # times the kinetic energy: so much is stored in waves, which pass before they buckle
 
 
 @dataclass(frozen=True)
@@ -222,6 +223,8 @@ class TimeLoop:
         age = max(state.age(result), dt)
         moving = swings and ledger.kinetic > IN_MOTION * ledger.energy
         due = not moving or ledger.creeping or step.end > CHECK_AGAIN * ledger.checked
+        if due and moving:
+            due = self.equations.energy(result)[0] > RINGING * ledger.kinetic
         if (
             not (self._watching and due)
             or (not moving and self._is_foreseen(step, result, age))
