@@ -43,6 +43,9 @@ class State:
     def zeros(self) -> "State":
         return State(*(np.zeros_like(array) for array in vars(self).values()))
 
+    def of(self, points: slice) -> "State":
+        return State(*(array[points] for array in vars(self).values()))
+
 
 @dataclass(frozen=True, eq=False)
 class Weights:
@@ -74,6 +77,11 @@ class Prepared:
     update: "Update"
     points: int
     blocks: Array
+
+    def of(self, points: slice) -> "Prepared":
+        """The slice must start at a multiple of `WIDTH`."""
+        first, end, _ = points.indices(self.points)
+        return Prepared(self.update, end - first, self.blocks[first // WIDTH : -(-end // WIDTH)])
 
 
 class Update:

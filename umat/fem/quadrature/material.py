@@ -27,6 +27,10 @@ from ...validity import beyond_fit, is_glassy, strain_between
 from .regions import Region, divide
 from .rule import Quadrature
 
+RUN = (
+    2048  # points of a region whose tangents are worked out together, and then put in their places
+)
+
 
 class PointError(SolveError):
     """The material cannot follow a deformation. A smaller step may still succeed."""
@@ -125,16 +129,19 @@ class MaterialPoints:
 
         The step starts from `states`, which are by default the committed ones.
         """
-        stresses, statuses = [], []
+        stress, status = np.empty((self.size, 3, 3)), np.empty(self.size)
         for group, state in self._starts(states):
-            stress, slopes = np.empty((group.size, 3, 3)), tangent[group.rows]
-            arguments = state, F[group.rows], dt, group.prepared, stress, slopes
-            statuses.append(group.update.linearise(*arguments))
-            stresses.append(stress)
-            if not isinstance(group.rows, slice):
-                tangent[group.rows] = slopes
-        self._check(self.merged(statuses))
-        return self.merged(stresses)
+            if isinstance(group.rows, slice):
+                status = group.update.linearise(state, F, dt, group.prepared, stress, tangent)
+                continue
+            for run in (slice(first, first + RUN) for first in range(0, group.size, RUN)):
+                rows = group.rows[run]
+                own = np.empty((len(rows), 3, 3)), np.empty((len(rows), *tangent.shape[1:]))
+                arguments = state.of(run), F[rows], dt, group.prepared.of(run), *own
+                status[rows] = group.update.linearise(*arguments)
+                stress[rows], tangent[rows] = own
+        self._check(status)
+        return stress
 
     def trial(self, F: Array, dt: float, states: list[State] | None = None) -> Trial:
         """The end of a step in full."""

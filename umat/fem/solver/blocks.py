@@ -26,12 +26,13 @@ class Blocks:
         # These forms give the matrices their sparsity, and are never assembled.
         v, du = ufl.TestFunction(V)[0], ufl.TrialFunction(V)[0]
         q, dp = ufl.TestFunction(Q)[0], ufl.TrialFunction(Q)[0]
-        forms = [pattern * ufl.dx(degree=1) for pattern in (v * du, v * dp, q * dp)]
-        self._own = [matrix_for(form) for form in forms]
+        self._forms = [pattern * ufl.dx(degree=1) for pattern in (v * du, v * dp, q * dp)]
+        self._own: list[PETSc.Mat] = []
         self._made: list[PETSc.Mat] = []
         self.reshaped = False
 
     def assemble(self, at: Linearisation, elliptic: bool = False) -> None:
+        self._own = self._own or [matrix_for(form) for form in self._forms]
         equations, (K, G, M) = self._equations, self._own
         element, split = equations.element, equations.element.split
         for matrix in (K, G, M):
@@ -70,6 +71,12 @@ class Blocks:
         self.reshaped = bool(old or self._made)
         for matrix in old:
             matrix.destroy()
+
+    def release(self) -> None:
+        """Free the matrices, until they are next assembled with the same sparsity."""
+        for matrix in self._own:
+            matrix.destroy()
+        self._own = []
 
     def _add_border(self, elliptic: bool) -> None:
         equations, unknowns = self._equations, self._equations.unknowns

@@ -15,6 +15,7 @@ from .frontal import Frontal
 
 NEGATIVE_PIVOTS = 12  # the entry of MUMPS's INFOG that counts them
 SINGLE_FROM = 10_000  # unknowns, below which single precision saves less than its check costs
+RELEASE_FROM = 50_000  # unknowns, from which the blocks make room for the factors
 # Rounding may leave this share of a residual, after some refinements have brought out the worst.
 # That is far from 1, where the factors would no longer have the matrix's count of negative pivots.
 ROUNDED, REFINEMENTS = 0.03, 2
@@ -43,7 +44,7 @@ class Factors:
         }
         # Measured on solid blocks, whose factors grow faster than their substitutions.
         self.cost: float = 8 + 0.17 * np.sqrt(unknowns)
-        self.patience = int(self.cost)
+        self.patience, self._large = int(self.cost), unknowns >= RELEASE_FROM
         self._frontal: Frontal | None = None
         self._ways: list[Way] = []  # that are tried, in turn, before MUMPS in double precision
         if unknowns >= SINGLE_FROM:
@@ -62,6 +63,8 @@ class Factors:
         self._matrix = nest.convert("aij", reused or PETSc.Mat())
         nest.destroy()
         transpose.destroy()
+        if self._large:
+            blocks.release()
         return self._matrix
 
     def configure(self, ksp: PETSc.KSP, customised: bool) -> None:
