@@ -9,12 +9,12 @@ from harness import hardware, launch
 # The warm-up mesh is small, but has the same elements and so compiles the same code.
 WARM_UP = "--cells", 2
 FINER, TIGHT = 4, 1e-4  # of the converged run: times as many reports, and its steps' tolerance
-CONTESTANTS = {
+CONTESTANTS: dict[str, tuple[str, ...]] = {
     "umat": ("cube_umat.py",),
     "script": ("cube_plain.py",),
     "agilus-vero": ("cube_umat.py", "--material", "agilus-vero"),
     "agilus-vero-wide": ("cube_umat.py", "--material", "agilus-vero-wide"),
-    "converged": ("cube_umat.py", "--tolerance", TIGHT),
+    "converged": ("cube_umat.py", "--tolerance", str(TIGHT)),
     "felupe": ("cube_felupe.py",),
 }
 

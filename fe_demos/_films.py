@@ -74,7 +74,8 @@ def drop(
         for n in range(len(time)):
             sheet = Figure(figsize=(9, 3.8))
             sheet.subplots_adjust(left=0.01, right=0.98, bottom=0.14, wspace=0.25)
-            scene(*sheet.subplots(1, 2, width_ratios=[1.3, 1]), n)
+            view, curve = sheet.subplots(1, 2, width_ratios=[1.3, 1])
+            scene(view, curve, n)
             sheet.savefig(buffer := io.BytesIO(), dpi=80, format="png")
             frames.append(Image.open(buffer).convert("RGB").quantize(64))
     with atomic(folder / "drop.gif") as scratch:

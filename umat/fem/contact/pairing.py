@@ -67,8 +67,9 @@ class Pairing:
 
     @classmethod
     def empty(cls) -> "Pairing":
-        indices, values = np.zeros(0, dtype=np.intp), np.zeros((4, 0))
-        return cls(indices, indices, np.zeros((0, 2)), np.zeros((0, 3)), *values, indices > 0)
+        indices, values = np.zeros(0, dtype=np.int32), np.zeros(0)
+        local, normals = np.zeros((0, 2)), np.zeros((0, 3))
+        return cls(indices, indices, local, normals, values, values, values, values, indices > 0)
 
 
 class Boundary:

@@ -29,7 +29,7 @@ class _Layout(NamedTuple):
     unknowns: Indices  # its own, and then its border
     entries: Indices  # of the sparse matrix,
     places: Indices  # and where they go in the front's
-    children: list[tuple[int, Indices]]  # and where their borders are in this front
+    children: list[tuple[int, np.ndarray]]  # and where their borders are in this front
 
 
 class _Step(NamedTuple):
@@ -83,7 +83,7 @@ class Frontal:
             front.ravel()[layout.places] = values[layout.entries]
             for child, rows in layout.children:
                 _add(front, rows, remainders.pop(child))
-            inverse = _inverse_factor(front[:own, :own], np.count_nonzero(signs > 0))
+            inverse = _inverse_factor(front[:own, :own], int(np.count_nonzero(signs > 0)))
             beside = inverse @ front[:own, own:]
             below = beside.T * -signs
             remainders[n] = rest = front[own:, own:]
