@@ -53,7 +53,8 @@ def fronts(pattern: csr_array, stage: Indices) -> list[Front]:
         rows = (columns[start:stop] for start, stop in zip(starts[own], starts[own + 1]))
         coupled = np.concatenate([*rows, *(child.border for child in waiting[n])])
         later = np.sort(coupled[stage[coupled] > n])
-        front = Front(own.astype(np.int32), later[np.diff(later, prepend=-1) > 0])  # faster than np.unique
+        border = later[np.diff(later, prepend=-1) > 0]  # faster than np.unique
+        front = Front(own.astype(np.int32), border)
         for child in sorted(waiting[n], key=lambda child: -len(child.border)):
             if len(child.own) * (len(front.own) + len(front.border) - len(child.border)) < PADDING:
                 front.own = np.r_[child.own, front.own]
