@@ -91,6 +91,14 @@ class Newton:
             if not walls or walls.settled():
                 return result
 
+    def forecast(self, start: Array, instant: Instant, dt: float) -> Array | None:
+        """The tangent's guess at the end of a step, if supports move in it."""
+        self._equations.begin(instant, dt)
+        self._instant = instant
+        if not self._unknowns.norm(shift := self._imposed(start) - start):
+            return None
+        return self.with_solver(lambda _: self._carried_along(start, shift))
+
     def with_solver[T](self, task: Callable[[LinearSolver], T]) -> T:
         """Run a task under PETSc's options, and again with the next solver if one stalls."""
         while True:

@@ -13,7 +13,7 @@ from . import step_size
 from .buckling import Buckling, NoStableState
 from .equilibrium import Equilibrium, Iterate
 from .lookout import Lookout
-from .newton import Newton
+from .newton import ROUGH_FROM, Newton
 from .run_state import NEVER, RunState
 from .stability import Stability
 from .statistics import Statistics
@@ -26,6 +26,7 @@ LEAP = 0.05  # a strain or rotation which, in so short a step, is a jump to anot
 UNFORESEEN, NOTICEABLE = 0.5, 0.1
 HALVING = (2 * step_size.AIM_AGAIN) ** 2  # the error after which a step is halved
 STILL = 1e-4  # a strain or rotation that is too small for any snap
+HOPELESS = 2  # times the tolerance: the error of a guess from which a step is not even solved
 LENIENCE = 4  # times the tolerance: the error up to which a planned step is kept
 STEPS_A_FOLD = 3  # while a disturbance grows by creep, the fewest steps in which it grows e-fold
 CREEP_GROWTH = 1.25  # of a step meanwhile, since each that is too long is lost
@@ -74,6 +75,7 @@ class TimeLoop:
         self._lookout = Lookout(equations, self._stability)
         self._buckling = Buckling(equations, newton, self._stability, self.state)
         self._no_jump_until = -np.inf
+        self._velocity: Array | None = None  # of the step's first draft
         self._inertia = equations.inertia
         self._massive = bool(self._inertia and self._inertia.body)
         self.follow([])
@@ -133,7 +135,7 @@ class TimeLoop:
         self, now: float, stop: float, smallest: float, largest: float, initial: bool = False
     ) -> None:
         """Commit one step from `now`, which is a time or a share of the initial loads."""
-        ledger = self.state.ledger
+        ledger, self._velocity = self.state.ledger, None
         while True:
             pace = now if initial else step_size.pace(self._histories, now, stop)
             brief, gap = RESOLUTION * pace, ledger.unstable_at - now
@@ -164,6 +166,11 @@ class TimeLoop:
         delicate = state.instabilities or ledger.creeping or ledger.unstable_at < NEVER
         tolerance = 0.0 if delicate else self._stepping.tolerance
         try:
+            if tolerance and dt and (draft := self._draft(step, dt)):
+                if (error := self._error(draft)) > HOPELESS and not step.at_limit:
+                    ledger.proposal = step_size.shortened(step.size, error)
+                    return False
+                guess = draft.x
             result = self.newton.solve(guess, state.now.x, step.instant, dt, tolerance)
             error = self._error(result)
             if self._watching and self._has_leapt(step, guess, result, error):
@@ -193,6 +200,19 @@ class TimeLoop:
                 ) from None
             ledger.proposal = step.size * step_size.AFTER_FAILURE
             return False
+
+    def _draft(self, step: Step, dt: float) -> Iterate | None:
+        """A guess at a step without a past, whose size is unknown, where solves cost much."""
+        equations, start = self.equations, self.state.now.x
+        plain = equations.smooth and not (self._inertia or self._plan or self.state.past[1:])
+        if not plain or self._statistics.unknowns < ROUGH_FROM:
+            return None
+        if self._velocity is None:
+            if (end := self.newton.forecast(start, step.instant, dt)) is None:
+                return None
+            self._velocity = (end - start) / dt
+        equations.begin(step.instant, dt)
+        return equations.evaluate(start + dt * self._velocity)
 
     def _swings(self, step: Step) -> bool:
         """Whether the body's own mass carries it through a loss of stability."""
