@@ -1,5 +1,5 @@
 BIN := .venv/bin
-RANKS ?= $(shell [ "$$(nproc)" -ge 2 ] && echo 2 || echo 1)
+RANKS ?= $(shell [ "$$(env -u OMP_NUM_THREADS nproc)" -ge 2 ] && echo 2 || echo 1)
 
 .PHONY: install demo test test-install lint docs bench bench-scaling
 
