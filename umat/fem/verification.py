@@ -72,7 +72,8 @@ def _compare(material: Material, Z: Mapping[str, float], rate: float, comm: MPI.
 
     part = cylinder(RADIUS, HEIGHT, size=HEIGHT, comm=comm)
     # A real cylinder would wrinkle from about half its height, which the reduction cannot.
-    simulation = Simulation(part, material, Z, stress_unit=material.stress_unit, buckling=False)
+    unit = material.stress_unit
+    simulation = Simulation(part, material, Z, stress_unit=unit, buckling=False, self_contact=False)
     simulation.displace("bottom", z=0)
     simulation.displace("top", z=shortening)
     simulation.pin((0, 0, 0), x=0, y=0)
