@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Tests run side by side, and some start several ranks. A rank that waits has to give up its core:
@@ -13,3 +14,5 @@ for name, value in SHARING_CORES.items():
     os.environ.setdefault(name, value)
 # Otherwise each of several hundred subprocesses would compile the package's source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# Full collections are slow once torch is loaded.
+gc.set_threshold(20_000)

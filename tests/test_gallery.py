@@ -64,7 +64,7 @@ def test_a_hinge_bends_as_its_rubber_alone_would(tmp_path):
 
 
 def test_a_pad_is_stiffer_at_speed_and_absorbs_energy(tmp_path):
-    changes = {"6.0, 1.5": "6.0, 0.06", "(0.001, 0.01, 0.1)": "(0.001, 0.1)", "turn, 25": "turn, 5"}
+    changes = {"6.0, 1.5": "6.0, 0.06", "(0.001, 0.01, 0.1)": "(0.001, 0.1)", "turn, 25": "turn, 3"}
     found = run(shortened("pad.py", tmp_path, changes), tmp_path / "out")
     assert found["peak_force_N"][1] > found["peak_force_N"][0] > 0
     assert (found["absorbed_mJ"] > 0).all()

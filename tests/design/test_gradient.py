@@ -1,6 +1,7 @@
 """The adjoint's gradient against central differences, goal by goal."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -160,3 +161,20 @@ def test_buckling_is_refused_by_name(write):
 def test_what_the_gradient_does_not_cover_is_refused(write, changes, message):
     with pytest.raises(InputError, match=message):
         read_problem(write('maximise = "dissipated_energy"', changes=changes))
+
+
+def test_self_contact_is_refused_by_name(write, tmp_path):
+    corners = product((0, 2, 2.3, 4.3), [(0, 0), (2, 0), (2, 2), (0, 2)])
+    nodes = "".join(f"{n}, {x}, {y}, {z}\n" for n, (x, (y, z)) in enumerate(corners, 1))
+    cells = "1, 1, 2, 3, 4, 5, 6, 7, 8\n2, 9, 10, 11, 12, 13, 14, 15, 16\n"
+    (tmp_path / "pair.inp").write_text(f"*Node\n{nodes}*Element, type=C3D8\n{cells}")
+    changes = {
+        'shape = "box", size = [8, 2, 2], cells = [4, 1, 2], regions = { root = "x < 2" }': (
+            'file = "pair.inp", boundaries = { left = "x == 0", right = "x > 4" }'
+        ),
+        "[8, 1, 1]": "[1, 1, 1]",
+        "[0, 1, 0.6] } }": "[0, -0.4, -0.5] }, y = 0, z = 0 }",
+    }
+    problem = read_problem(write('maximise = "dissipated_energy"', changes=changes))
+    with pytest.raises(SolveError, match=r"walls press together near .* not cover self-contact"):
+        problem.evaluate(problem.start)

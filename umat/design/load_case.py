@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -85,17 +86,18 @@ class LoadCase:
         with thread_limit(self._comm), closing(Tape(simulation.loop)) as tape:
 
             def keep() -> None:
-                self._check_covered(simulation)
                 tape.record()
                 on_step()
 
             state, reports, steps = simulation.loop.state, [], []
+            # Not within a commit, where a refusal would pass for a step that has failed.
+            check = partial(self._check_covered, simulation)
             simulation.loop.follow(self.plan)
             state.on_commit = keep
             try:
                 for time in self.times:
-                    simulation.advance(time)
-                    self._check_covered(simulation)
+                    simulation.advance(time, check)
+                    check()
                     reports.append(self._report(simulation))
                     steps.append(len(tape.instants) - 1)
             finally:
