@@ -23,6 +23,10 @@ RUBBER = Material(NeoHookean(c=0.5))  # a shear modulus of 1, and so a Young's m
 SELF = MPI.COMM_SELF
 
 
+def ramp(*values: float) -> History:
+    return History(range(len(values) + 1), [0, *values])
+
+
 def shell(cells: int, cell: str) -> Part:
     """An eighth of the shell 1 < r < 2, in three blocks that each face along an axis."""
     corners = np.array([list(product((0, 1), repeat=3))])

@@ -8,12 +8,12 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from accuracy_problems import RUBBER, SELF, shell
+from accuracy_problems import RUBBER, SELF, ramp, shell
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ellipk
 
-from umat import Branch, History, Material, SolveError
+from umat import Branch, Material, SolveError
 from umat.fem import Instability, Plane, Region, Simulation
 from umat.laws import ArrudaBoyce, Energy, NeoHookean, Power
 from umat.parts import Part, box
@@ -23,10 +23,6 @@ YOUNG, PLATE = 3.0, 4.0  # of the rubber: E, and E / (1 - nu^2)
 LENGTH = 30.0  # of the columns, whose section is a unit square
 EULER = np.pi**2 * YOUNG / 12 / (2 * LENGTH) ** 2  # with one end clamped and one free
 BIOT = 0.54369  # the stretch in plane strain at which a neo-Hookean surface wrinkles
-
-
-def ramp(*values: float) -> History:
-    return History(range(len(values) + 1), [0, *values])
 
 
 def first_loss(simulation: Simulation, end: float = 1.0) -> Instability:

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from accuracy_problems import RUBBER, SELF
+from accuracy_problems import RUBBER, SELF, ramp
 from dolfinx.mesh import exterior_facet_indices
 
-from umat import History, Material
+from umat import Material
 from umat.fem import Plane, Region, Simulation
 from umat.fem.contact.surface import ContactSurface
 from umat.laws import NeoHookean
@@ -14,10 +14,6 @@ from umat.parts import Part, box
 from umat.parts.cells import distribute, second_order
 
 type Body = tuple[np.ndarray, np.ndarray]  # nodes, and cells
-
-
-def ramp(*values: float) -> History:
-    return History(range(len(values) + 1), [0, *values])
 
 
 def block(size: Any, cells: Any, cell: str, corner: Any = (0, 0, 0)) -> Body:

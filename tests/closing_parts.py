@@ -12,8 +12,8 @@ from mpi4py import MPI
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
-from accuracy_problems import RUBBER
-from wall_problems import apart, at, block, ramp
+from accuracy_problems import RUBBER, ramp
+from wall_problems import apart, at, block
 
 from umat.case import record
 from umat.fem import Simulation, Sphere

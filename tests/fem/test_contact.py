@@ -3,7 +3,7 @@
 import accuracy_problems as problems
 import numpy as np
 import pytest
-from accuracy_problems import INVENTED, RUBBER
+from accuracy_problems import INVENTED, RUBBER, ramp
 from measures import tangent_error
 from support import python, read_csv
 
@@ -13,10 +13,6 @@ from umat.laws import NeoHookean
 from umat.parts import box, cylinder
 
 FLOOR = Plane((0, 0, 0), "z")
-
-
-def ramp(*values):
-    return History(range(len(values) + 1), [0, *values])
 
 
 def slab(material=RUBBER, scale=1.0, **options):

@@ -4,11 +4,10 @@ import closing_parts
 import dynamic_problems as problems
 import numpy as np
 import pytest
-from accuracy_problems import RUBBER, SELF
+from accuracy_problems import RUBBER, SELF, ramp
 from buckling_problems import EULER, column, first_loss
 from measures import tangent_error
 from support import shown
-from wall_problems import ramp
 
 from umat import History, InputError, Material, SolveError
 from umat.fem import Plane, Region, Simulation, Stepping

@@ -4,10 +4,10 @@ import closing_parts
 import numpy as np
 import pytest
 import wall_problems as problems
-from accuracy_problems import RUBBER, SELF
+from accuracy_problems import RUBBER, SELF, ramp
 from measures import tangent_error
 from support import python, shown
-from wall_problems import apart, at, block, ramp
+from wall_problems import apart, at, block
 
 from umat import InputError, Material, SolveError
 from umat.fem import Simulation, Stepping

@@ -74,8 +74,7 @@ class Pairs(ContactPoints):
             for x in (boundary.X, way[0].x)
         )
         self.anchors = self.law.behind(at_start[:, 0], state.grip[points])
-        normals = unit(np.cross(at_start[:, 1], at_start[:, 2]) * self._outward)
-        self.first_gaps = np.vecdot(at_start[:, 0], normals) + state.allowance[points]
+        self._at_start, self._allowance = at_start, state.allowance[points]
         self._expected = state.pressure[points], state.grip[points]
         self._last: _Linearisation | None = None
         self._springs = np.zeros((len(points), 9, 9))
@@ -92,13 +91,15 @@ class Pairs(ContactPoints):
     def touch(self) -> Touch:
         """As `u` is now."""
         self._vectors = vectors = self._at_rest + self._changes(self._u.x.array)
-        self._patches.normals = normals = unit(
-            np.cross(vectors[:, 1], vectors[:, 2]) * self._outward
-        )
+        self._patches.normals = normals = self._normals(vectors)
         self._duals = duals_of(vectors[:, 1:], normals)
         # A point that has slid along the facet presses on it there, which the tangents feel.
         self._levers = np.c_[np.ones(len(vectors)), -np.vecdot(self._duals, vectors[:, :1])]
         return self.law.touch(vectors[:, 0], self.anchors)
+
+    def first_gaps(self) -> Array:
+        """At the start of the step."""
+        return np.vecdot(self._at_start[:, 0], self._normals(self._at_start)) + self._allowance
 
     def add_forces(self, forces: Array, at: Touch) -> None:
         """Of the last touch. Only owned nodes get any."""
@@ -167,6 +168,9 @@ class Pairs(ContactPoints):
     def destroy(self) -> None:
         for each in (self._matrix, self._nodal, self._paired):
             each.destroy()
+
+    def _normals(self, vectors: Array) -> Array:
+        return unit(np.cross(vectors[:, 1], vectors[:, 2]) * self._outward)
 
     def _changes(self, displacements: Array) -> Array:
         self._nodal.array_w[:] = displacements[: self._split]

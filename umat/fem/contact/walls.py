@@ -119,7 +119,7 @@ class Walls(Load):
             now = pairs.touch()
             if self.massive:
                 before = self._kept.pressure[pairs.pairing.points]
-                self.absorbed = pairs.law.absorbed(pairs.first_gaps, before, now)
+                self.absorbed = pairs.law.absorbed(pairs.first_gaps(), before, now)
             anchors, (pressure, grip) = pairs.law.anchors(now), pairs.by_point(now)
             slid = pairs.areas * now.pressure.clip(0) * np.vecdot(now.grip, anchors - pairs.anchors)
             np.add.at(self._heat, pairs.pairing.points, self.friction * slid)

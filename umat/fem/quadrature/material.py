@@ -27,9 +27,7 @@ from ...validity import beyond_fit, is_glassy, strain_between
 from .regions import Region, divide
 from .rule import Quadrature
 
-RUN = (
-    2048  # points of a region whose tangents are worked out together, and then put in their places
-)
+RUN = 2048  # points whose tangents are worked out together: a multiple of the kernel's width
 
 
 class PointError(SolveError):

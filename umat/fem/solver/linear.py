@@ -32,8 +32,9 @@ def choose_solvers(solver: str, mesh: Mesh, unknowns: int, massive: bool) -> lis
     """The one to start with, and any to fall back on. Multigrid is slow where mass dominates."""
     if solver != "auto":
         return [solver]
-    first = DIRECT_FIRST * (THIN_FACTOR if bulkiness(mesh) <= THIN else 1)
-    if unknowns <= (DIRECT_AS_FALLBACK if massive else first):
+    if unknowns <= (DIRECT_AS_FALLBACK if massive else DIRECT_FIRST):
+        return ["direct"]
+    if unknowns <= THIN_FACTOR * DIRECT_FIRST and bulkiness(mesh) <= THIN:
         return ["direct"]
     return ["iterative", "direct"] if unknowns <= DIRECT_AS_FALLBACK else ["iterative"]
 
