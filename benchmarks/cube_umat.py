@@ -47,8 +47,8 @@ def main() -> None:
     parser.add_argument("--unchecked", action="store_true", help="without the stability check")
     arguments = parser.parse_args()
     in_material: list[float] = []
-    for method in ("linearise", "trial"):
-        setattr(MaterialPoints, method, timed(getattr(MaterialPoints, method), in_material))
+    for owner, method in ((umat.Update, "linearise"), (MaterialPoints, "trial")):
+        setattr(owner, method, timed(getattr(owner, method), in_material))
 
     part = box((cube.SIDE,) * 3, (arguments.cells,) * 3, arguments.cell)
     simulation = Simulation(

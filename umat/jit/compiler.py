@@ -50,12 +50,12 @@ def cache_directory() -> Path:
 @lru_cache(maxsize=64)
 def _engine(source: str) -> Any:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(_machine_code(source)))
+    engine.add_object_file(llvm.ObjectFileRef.from_data(cached_code(source, _compile)))
     engine.finalize_object()
     return engine
 
 
-def _machine_code(source: str) -> bytes:
+def cached_code(source: str, make: Callable[[str], bytes]) -> bytes:
     """The file is named by all that it depends on, and appears whole, so ranks need no lock."""
     identity = repr(
         (source, llvm.get_process_triple(), _processor(), llvmlite.__version__)
@@ -66,7 +66,7 @@ def _machine_code(source: str) -> bytes:
         checksum, code = stored[:32], stored[32:]
         if checksum == hashlib.sha256(code).digest():
             return code
-    code = _compile(source)
+    code = make(source)
     # A cache that cannot be written costs time, and nothing else.
     with suppress(UmatError), atomic(path) as scratch:
         scratch.write_bytes(hashlib.sha256(code).digest() + code)

@@ -64,19 +64,6 @@ def _tested(stress: list[Any], constraint: Any, site: Record) -> list[Any]:
     return [*pulled, site.volume * constraint]
 
 
-def _derivatives(values: list[Dual], P: list[Any], A: list[Any], site: Record) -> list[Any]:
-    """The flux's partial derivatives, where P changes with F by A, with the site's `drag` added."""
-    F, p, size = _deformation(values, site), values[PRESSURE], len(values[0].partials)
-    changes = list(zip(*(entry.partials for entry in F)))
-    P = [
-        Dual(P[n], [sum(a * dF for a, dF in zip(A[9 * n :], change)) for change in changes])
-        for n in range(9)
-    ]
-    stress = [s + site.drag * entry for s, entry in zip(_total_stress(F, P, p, site), F)]
-    terms = _tested(stress, _constraint(F, p, site), site)
-    return [d for term in terms for d in components(term, size)[1:]]
-
-
 def _flux(values: list, P: list, site: Record) -> list[Any]:
     F, p = _deformation(values, site), values[PRESSURE]
     return _tested(_total_stress(F, P, p, site), _constraint(F, p, site), site)
@@ -117,11 +104,6 @@ def pulled_from_F(of_F: list, site: Record) -> list[Any]:
 
 
 @rowwise
-def transposed_product(slopes: list, weights: list) -> list[Any]:
-    return [sum(a * b for a, b in zip(slopes[n::VALUES], weights)) for n in range(VALUES)]
-
-
-@rowwise
 def carried_tangent(F: list, stress: list, A: list) -> list[Any]:
     """A, plus the geometric stiffness of a stress that turns with the material."""
     minors, J = cofactor(F), determinant(F)
@@ -131,29 +113,34 @@ def carried_tangent(F: list, stress: list, A: list) -> list[Any]:
 
 
 @rowwise
-def flux_change(values: list, P: list, A: list, site: Record, change: list) -> list[Any]:
-    return _derivatives([Dual(x, [dx]) for x, dx in zip(values, change)], P, A, site)
-
-
-@rowwise
 def flux_slopes(values: list, P: list, A: list, site: Record) -> list[Any]:
-    return _derivatives(variables(*values), P, A, site)
+    """By each value in turn, where P changes with F by A, with the site's `drag` added."""
+    varied = variables(*values)
+    F, p = _deformation(varied, site), varied[PRESSURE]
+    changes = list(zip(*(entry.partials for entry in F)))
+    P = [
+        Dual(P[n], [sum(a * dF for a, dF in zip(A[9 * n :], change)) for change in changes])
+        for n in range(9)
+    ]
+    stress = [s + site.drag * entry for s, entry in zip(_total_stress(F, P, p, site), F)]
+    return _slopes(_tested(stress, _constraint(F, p, site), site))
 
 
 @rowwise
-def elliptic_slopes(values: list, P: list, A: list, site: Record) -> list[Any]:
-    """A stand-in for `flux_slopes` whose diagonal blocks can each be inverted alone.
+def elliptic_change(values: list, P: list, shear: list, site: Record) -> list[Any]:
+    """What turns `flux_slopes` into a stand-in whose diagonal blocks can each be inverted alone.
 
     Displacements lose the pressure's geometric stiffness, which may be negative, and gain a little
     against a change of volume. Pressures get their Schur complement, a mass over the local modulus.
     """
-    shear = maximum(sum(A[::10]) / 10, 1e-30)
-    F = _deformation(values, site)
-    minors, penalty = cofactor(F), _penalty(F, P, values[PRESSURE], site)
-    A = [a + BULK_SHARE * shear * minors[n // 9] * minors[n % 9] for n, a in enumerate(A)]
-    fixed = Record(**vars(site) | {"least_penalty": penalty, "penalty_follows": 0, "compliance": 0})
-    slopes = _derivatives(variables(*values[:PRESSURE], 0.0), P, A, fixed)
-    slopes[-1] = -site.volume * (
-        site.compliance + SCHUR_SHARE / (shear + (penalty + site.drag) / 2)
-    )
+    F, p, modulus = _deformation(values, site), values[PRESSURE], maximum(shear[0], 1e-30)
+    varied = _deformation(variables(*values), site)
+    swelling = BULK_SHARE * modulus * determinant(varied)
+    stress = [p * turned + swelling * fixed for turned, fixed in zip(cofactor(varied), cofactor(F))]
+    slopes = _slopes(_tested(stress, 0.0, site))
+    slopes[-1] = -site.volume * SCHUR_SHARE / (modulus + (_penalty(F, P, p, site) + site.drag) / 2)
     return slopes
+
+
+def _slopes(flux: list[Any]) -> list[Any]:
+    return [slope for row in zip(*(components(term, VALUES)[1:] for term in flux)) for slope in row]

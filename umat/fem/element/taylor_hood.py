@@ -2,17 +2,21 @@
 
 The terms are the plugin's, but evaluated by matrix products and compiled pointwise code. That is
 several times faster than assembling forms, and leaves no form of 81 tangent entries to compile.
-An array by cell holds u node by node, and then p.
+An array by cell holds u node by node, and then p. A local one holds all of this rank's u, and
+then its p, each with their ghosts.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import dolfinx
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...jit.native import library
 from ...jit.rowwise import records
 from ...update.batch import State
 from ..quadrature.material import MaterialPoints, Trial
@@ -21,6 +25,7 @@ from .integrand import PRESSURE, VALUES
 from .pressure_space import pressure_space
 
 RUN = 1024  # points that are worked on together, so that they stay in the processor's cache
+SINGLE_FROM = 10_000  # unknowns, from which the Jacobian is kept in single precision
 SOFT_PENALTY = 0.25  # relaxed shear moduli: the penalty where there is no stress
 STIFF_PENALTY = 20.0  # shear moduli, for `stabilise=True`
 
@@ -31,7 +36,8 @@ class Linearisation:
 
     values: Array  # grad u on the reference cell, and p
     stress: Array
-    tangent: Array
+    slopes: np.ndarray  # of the flux by the values; the next linearisation overwrites them
+    shear: Array  # a modulus that stands for the tangent
 
 
 class TaylorHood:
@@ -44,8 +50,14 @@ class TaylorHood:
         self.Q, self.pressures = pressure_space(points)
 
         slopes = self.V.element.basix_element.tabulate(1, rule.points)[1:, :, :, 0]
-        self.hats = self.Q.element.basix_element.tabulate(0, rule.points)[0, :, :, 0]
-        self.split = 3 * slopes.shape[2]
+        self.hats = self.Q.element.basix_element.tabulate(0, rule.points)[0, :, :, 0].copy()
+        self.split, self._gradients = 3 * slopes.shape[2], slopes.transpose(1, 2, 0).copy()
+        nodes, corners = self.V.dofmap.index_map, self.Q.dofmap.index_map
+        components = (3 * self.nodes[:, :, None] + np.arange(3)).reshape(-1, self.split)
+        before = 3 * (nodes.size_local + nodes.num_ghosts)
+        self.places = np.c_[components, before + self.pressures].astype(np.int32)  # in a local array
+        self.large = 3 * nodes.size_global + corners.size_global >= SINGLE_FROM
+        self._slopes = np.empty((points.size, VALUES**2), np.float32 if self.large else float)
         # From a cell's coefficients to the ten values at each of its points.
         table = np.zeros((len(rule.weights), VALUES, self.split + self.hats.shape[1]))
         for i in range(3):
@@ -88,25 +100,22 @@ class TaylorHood:
     def at_points(self, coefficients: Array) -> Array:
         return (coefficients @ self._flat.T).reshape(-1, VALUES)
 
-    def linearise(self, values: Array, dt: float, tangent: Array, drag: float) -> Linearisation:
-        """Fills `tangent`, which is the largest array of a run and so is reused."""
-        self._sites["drag"] = drag * self.points.modulus
-        stress = self.points.linearise(self.deformation(values), dt, tangent)
-        return Linearisation(values, stress, tangent)
+    def linearise(self, values: Array, dt: float, drag: float) -> Linearisation:
+        return self._linearised(values, self.points.tangents(self.deformation(values), dt), drag)
 
     def linearise_hold(
-        self, values: Array, at: Trial, duration: float, tangent: Array, drag: float, share: float
+        self, values: Array, at: Trial, duration: float, drag: float, share: float
     ) -> Linearisation:
         """For a disturbance that takes `duration` to grow, under a `share` of the stress."""
-        self._sites["drag"] = drag * self.points.modulus
-        relaxed = self.points.linearise(at.F, duration, tangent, at.states)
-        values, stress = values.copy(), share * at.stress
+
+        def carried() -> Iterator[tuple[Any, Array, Array]]:
+            for rows, relaxed, tangent in self.points.tangents(at.F, duration, at.states):
+                stress = share * at.stress[rows]
+                yield rows, stress, integrand.carried_tangent(at.F[rows], stress - relaxed, tangent)
+
+        values = values.copy()
         values[:, PRESSURE] *= share
-        for first in range(0, len(tangent), RUN):
-            rows = slice(first, first + RUN)
-            missing = stress[rows] - relaxed[rows]
-            tangent[rows] = integrand.carried_tangent(at.F[rows], missing, tangent[rows])
-        return Linearisation(values, stress, tangent)
+        return self._linearised(values, carried(), drag)
 
     def trial(self, values: Array, dt: float, states: list[State] | None = None) -> Trial:
         return self.points.trial(self.deformation(values), dt, states)
@@ -119,21 +128,15 @@ class TaylorHood:
         """By cell."""
         return self._tested(integrand.flux(values, stress, self._sites))
 
-    def action(self, at: Linearisation, change: Array) -> Array:
-        """The Jacobian times coefficients, by cell, without forming it."""
-        result = np.empty_like(change)
-        for cells, arrays in self._runs(at):
-            result[cells] = self._tested(
-                integrand.flux_change(*arrays, self.at_points(change[cells]))
-            )
+    def action(self, at: Linearisation, change: Array, transposed: bool) -> Array:
+        """The Jacobian times local coefficients, without forming it."""
+        result, kind = np.zeros_like(change), "float" if self.large else "double"
+        sizes = *self.points.rule.shape, self.nodes.shape[1], self.hats.shape[1]
+        arrays = self._gradients, self.hats, at.slopes, self.places, change, result
+        library(Path(__file__).with_name("action.c"), slope=kind).add_action(
+            transposed, *sizes, *arrays
+        )
         return result
-
-    def slopes(self, at: Linearisation) -> Array:
-        """Of the flux by the values, at each point."""
-        return integrand.flux_slopes(at.values, at.stress, at.tangent, self._sites)
-
-    def transposed_action(self, slopes: Array, weights: Array) -> Array:
-        return self._tested(integrand.transposed_product(slopes, self.at_points(weights)))
 
     def pull_back(
         self, values: Array, stress: Array, of_residual: Array, of_energy: float
@@ -148,22 +151,42 @@ class TaylorHood:
     def weights_by_cell(self, of_values: Array, of_F: Array) -> Array:
         return self._tested(of_values + integrand.pulled_from_F(of_F, self._sites))
 
-    def matrices(self, at: Linearisation, elliptic: bool) -> Iterator[tuple[slice, Array]]:
-        """Runs of cells, with their element matrices or with `elliptic_slopes` ones."""
-        for cells, arrays in self._runs(at):
-            slopes = (integrand.elliptic_slopes if elliptic else integrand.flux_slopes)(*arrays)
-            half = slopes.reshape(-1, len(self._table), VALUES, VALUES) @ self._table
-            yield cells, self._flat.T @ half.reshape(-1, *self._flat.shape)
+    def matrices(self, at: Linearisation, cells: Any, elliptic: bool = False) -> Array:
+        """Of some cells, or of the stand-in that `integrand.elliptic_change` makes."""
 
-    def _runs(self, at: Linearisation) -> Iterator[tuple[slice, list[Array]]]:
+        def chosen(array: np.ndarray) -> np.ndarray:
+            by_cell = array.reshape(*self.points.rule.shape, *array.shape[1:])
+            return by_cell[cells].reshape(-1, *array.shape[1:])
+
+        slopes = chosen(at.slopes).astype(float)
+        if elliptic:
+            arrays = at.values, at.stress, at.shear, self._sites
+            slopes += integrand.elliptic_change(*map(chosen, arrays))
+        half = slopes.reshape(-1, len(self._table), VALUES, VALUES) @ self._table
+        return (self._flat.T @ half.reshape(-1, *self._flat.shape)).mT
+
+    def runs(self) -> Iterator[slice]:
+        """Of cells."""
         cells, per_cell = self.points.rule.shape
-        step, arrays = 1 + RUN // per_cell, (at.values, at.stress, at.tangent, self._sites)
-        for first in range(0, cells, step):
-            rows = slice(first * per_cell, (first + step) * per_cell)
-            yield slice(first, first + step), [array[rows] for array in arrays]
+        step = 1 + RUN // per_cell
+        return (slice(first, first + step) for first in range(0, cells, step))
 
     def deformation(self, values: Array) -> Array:
         return integrand.deformation(values, self._sites).reshape(-1, 3, 3)
+
+    def _linearised(
+        self, values: Array, tangents: Iterator[tuple[Any, Array, Array]], drag: float
+    ) -> Linearisation:
+        self._sites["drag"] = drag * self.points.modulus
+        at = Linearisation(
+            values, np.empty((len(values), 3, 3)), self._slopes, np.empty(len(values))
+        )
+        for rows, stress, tangent in tangents:
+            at.stress[rows], at.shear[rows] = stress, tangent[:, ::10] @ np.full(9, 0.1)
+            at.slopes[rows] = integrand.flux_slopes(
+                values[rows], stress, tangent, self._sites[rows]
+            )
+        return at
 
     def _tested(self, flux: Array) -> Array:
         return flux.reshape(-1, len(self._flat)) @ self._flat

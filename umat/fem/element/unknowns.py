@@ -32,8 +32,7 @@ class Unknowns:
         self.split = 3 * element.V.dofmap.index_map.size_local
         self.size = self.split + element.Q.dofmap.bs * element.Q.dofmap.index_map.size_local
         self.extras, self.tail = np.zeros(0), slice(self.size, None)
-        dofs = (3 * element.nodes[:, :, None] + np.arange(3)).reshape(-1, element.split)
-        self._by_cell = np.c_[dofs, element.pressures + len(self.u.x.array)].astype(np.intp)
+        self._by_cell = element.places
 
         points = element.points
         volumes = self.lumped(np.ones(points.size))
@@ -73,11 +72,14 @@ class Unknowns:
     def adopt(self, x: Array) -> Array:
         """Set `u`, `p` and the extras, and return the coefficients by cell."""
         self.extras[:] = self.extras_of(x)
-        coefficients = self._spread(x, self.u)
+        coefficients = self._spread(x, self.u).take(self._by_cell)
         assign_by_cell(self.p, coefficients[:, self._element.split :])
         return coefficients
 
     def by_cell(self, x: Array) -> Array:
+        return self.local(x).take(self._by_cell)
+
+    def local(self, x: Array) -> Array:
         return self._spread(x, self._work[0])
 
     def from_cells(self, coefficients: Array, extras: Any = ()) -> Array:
@@ -89,8 +91,12 @@ class Unknowns:
 
     def summed(self, residuals: Array) -> Array:
         """Assemble residuals by cell."""
+        size = sum(len(f.x.array) for f in self._work)
+        return self.gathered(np.bincount(self._by_cell.ravel(), residuals.ravel(), size))
+
+    def gathered(self, sums: Array) -> Array:
+        """Assemble local residuals."""
         u, p = (function.x for function in self._work)
-        sums = np.bincount(self._by_cell.ravel(), residuals.ravel(), len(u.array) + len(p.array))
         u.array[:], p.array[:] = sums[: len(u.array)], sums[len(u.array) :]
         for vector in (u, p):
             vector.scatter_reverse(dolfinx.la.InsertMode.add)
@@ -121,4 +127,4 @@ class Unknowns:
         p.x.array[: len(self._scale)] = x[self.split : self.tail.start] * self._scale
         u.x.scatter_forward()
         p.x.scatter_forward()
-        return np.concatenate([u.x.array, p.x.array]).take(self._by_cell)
+        return np.concatenate([u.x.array, p.x.array])

@@ -173,7 +173,10 @@ class Solid:
 
     def _evaluate(self, dt: float) -> np.ndarray:
         F, tangent = self._deformation(), np.empty((self._points.size, 81))
-        assign_by_cell(self._stress, self._points.linearise(F, dt, tangent))
+        stress = np.empty_like(F)
+        for rows, *found in self._points.tangents(F, dt):
+            stress[rows], tangent[rows] = found
+        assign_by_cell(self._stress, stress)
         assign_by_cell(self._tangent, tangent)
         return F
 

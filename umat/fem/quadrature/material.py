@@ -1,7 +1,7 @@
 """The material at the quadrature points of a mesh, with its committed state."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from math import prod
 from typing import Any
@@ -27,7 +27,7 @@ from ...validity import beyond_fit, is_glassy, strain_between
 from .regions import Region, divide
 from .rule import Quadrature
 
-RUN = 2048  # points whose tangents are worked out together: a multiple of the kernel's width
+RUN = 1024  # points whose tangents stay in the processor's cache: a multiple of the kernel's width
 
 
 class PointError(SolveError):
@@ -120,26 +120,23 @@ class MaterialPoints:
         self.viscous = any(group.material.branches for group in self.groups)
         self.committed = self.trial(np.tile(np.eye(3), (self.size, 1, 1)), 0.0)
 
-    def linearise(
-        self, F: Array, dt: float, tangent: Array, states: list[State] | None = None
-    ) -> Array:
-        """The stress at the end of a step. Its derivative is written to `tangent`.
+    def tangents(
+        self, F: Array, dt: float, states: list[State] | None = None
+    ) -> Iterator[tuple[Any, Array, Array]]:
+        """Runs of rows, with their stress at the end of a step and its derivative. Collective.
 
         The step starts from `states`, which are by default the committed ones.
         """
-        stress, status = np.empty((self.size, 3, 3)), np.empty(self.size)
+        status = np.empty(self.size)
         for group, state in self._starts(states):
-            if isinstance(group.rows, slice):
-                status = group.update.linearise(state, F, dt, group.prepared, stress, tangent)
-                continue
             for run in (slice(first, first + RUN) for first in range(0, group.size, RUN)):
-                rows = group.rows[run]
-                own = np.empty((len(rows), 3, 3)), np.empty((len(rows), *tangent.shape[1:]))
-                arguments = state.of(run), F[rows], dt, group.prepared.of(run), *own
+                rows = run if isinstance(group.rows, slice) else group.rows[run]
+                own = F[rows]
+                found = np.empty_like(own), np.empty((len(own), 81))
+                arguments = state.of(run), own, dt, group.prepared.of(run), *found
                 status[rows] = group.update.linearise(*arguments)
-                stress[rows], tangent[rows] = own
+                yield rows, *found
         self._check(status)
-        return stress
 
     def trial(self, F: Array, dt: float, states: list[State] | None = None) -> Trial:
         """The end of a step in full."""

@@ -37,9 +37,10 @@ class Blocks:
         element, split = equations.element, equations.element.split
         for matrix in (K, G, M):
             matrix.zeroEntries()
-        for cells, full in element.matrices(at, elliptic):
+        for cells in element.runs():
+            full = element.matrices(at, cells, elliptic)
             nodes, pressures = element.nodes[cells], element.pressures[cells]
-            components = (3 * nodes[:, :, None] + np.arange(3)).reshape(-1, split)
+            components = element.places[cells, :split]
             scale = equations.unknowns.pressure_scale[pressures][:, None]
             stiffness = full[:, :split, :split]
             _add(K.setValuesBlockedLocalRCV, nodes, nodes, (stiffness + stiffness.mT) / 2)

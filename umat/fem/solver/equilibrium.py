@@ -58,7 +58,6 @@ class Equilibrium:
         self.comm, self.held = unknowns.comm, supports.held
         self.sources: list[Support | Load] = [*supports.all, *loads]
         self.linearisation: Linearisation
-        self._tangent = np.empty((element.points.size, 81))
         self._dt, self._drag, self._anchor = 0.0, 0.0, np.zeros(0)
         self.loading = Loading(unknowns, loads)
         massive = mass or any(load.mass for load in loads)
@@ -114,7 +113,7 @@ class Equilibrium:
     def linearise(self, x: Array) -> Iterate:
         """The forces at x, where the Jacobian is taken from now on."""
         values = self.element.at_points(self.unknowns.adopt(x))
-        self.linearisation = self.element.linearise(values, self._dt, self._tangent, self._drag)
+        self.linearisation = self.element.linearise(values, self._dt, self._drag)
         self._linearise_rest(x, x)
         return self._iterate(x, values, self.linearisation.stress, None)
 
@@ -123,15 +122,13 @@ class Equilibrium:
     ) -> None:
         """Take the Jacobian as the element's `linearise_hold` does, with contacts at `touching`."""
         assert at.trial is not None
-        arguments = at.values, at.trial, duration, self._tangent, drag, share
-        self.linearisation = self.element.linearise_hold(*arguments)
+        self.linearisation = self.element.linearise_hold(at.values, at.trial, duration, drag, share)
         self._linearise_rest(at.x, touching, share=share, duration=duration)
 
     def linearise_exactly(self, x: Array) -> Iterate:
         """As `linearise`, at a converged state and for `transposed_action` as well."""
         values = self.element.at_points(self.unknowns.adopt(x))
-        self.linearisation = self.element.linearise(values, self._dt, self._tangent, 0.0)
-        self._slopes = self.element.slopes(self.linearisation)
+        self.linearisation = self.element.linearise(values, self._dt, 0.0)
         self._linearise_rest(x, x, exactly=True)
         return self._iterate(x, values, self.linearisation.stress, None)
 
@@ -187,8 +184,7 @@ class Equilibrium:
 
     def action(self, change: Array) -> Array:
         """The Jacobian times a change of the unknowns, held ones included."""
-        unknowns = self.unknowns
-        result = unknowns.summed(self.element.action(self.linearisation, unknowns.by_cell(change)))
+        result = self._body_action(change)
         if self.inertia:
             result += self.inertia.times_mass(change, self.mass_rates)
         if self.walls and self.walls.pairs:
@@ -197,8 +193,7 @@ class Equilibrium:
 
     def transposed_action(self, weights: Array, of_body: Array | float = 0.0) -> Array:
         """The weights of x, from those of the residual and further ones of the body's part."""
-        by_cell = self.unknowns.by_cell(weights + of_body)
-        result = self.unknowns.summed(self.element.transposed_action(self._slopes, by_cell))
+        result = self._body_action(weights + of_body, transposed=True)
         return self.loading.add_product(result, weights, transposed=True)
 
     def free(self, vector: Array) -> Array:
@@ -210,6 +205,10 @@ class Equilibrium:
     def free_action(self, change: Array) -> Array:
         """The Jacobian of the unknowns that no support holds, times a change."""
         return self.free(self.action(self.free(change)))
+
+    def _body_action(self, change: Array, transposed: bool = False) -> Array:
+        local = self.unknowns.local(change)
+        return self.unknowns.gathered(self.element.action(self.linearisation, local, transposed))
 
     def _linearise_rest(
         self,

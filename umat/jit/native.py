@@ -1,0 +1,61 @@
+"""Loops over sparse data, which are written in C and compiled for this processor when first used.
+
+They need the compiler that DOLFINx needs for its forms.
+"""
+
+import ctypes
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sysconfig
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import UmatError
+from .compiler import cached_code
+
+FLAGS = "-O3", "-march=native", "-fopenmp-simd", "-shared", "-fPIC"
+ELEMENTS = {"double": "f8", "float": "f4", "int64_t": "i8", "int32_t": "i4", "int16_t": "i2"}
+_FUNCTION = re.compile(r"^void (\w+)\((.*?)\)", re.M | re.S)
+_ARGUMENT = re.compile(r"(\w+) (\*?)")
+
+
+@cache
+def library(path: Path, **types: str) -> ctypes.CDLL:
+    """The functions of a file, in which `types` say what some names of types stand for.
+
+    Each takes whole numbers and contiguous arrays, whose elements are checked.
+    """
+    source = "".join(f"typedef {kind} {name};\n" for name, kind in types.items()) + path.read_text()
+    code = cached_code(f"// {FLAGS}\n{source}", _compile)
+    with open(os.memfd_create(path.name), "wb", closefd=False) as file:  # its name must stay taken
+        file.write(code)
+    loaded = ctypes.CDLL(f"/proc/self/fd/{file.name}")
+    for name, arguments in _FUNCTION.findall(source):
+        function = getattr(loaded, name)
+        function.restype = None
+        function.argtypes = [
+            np.ctypeslib.ndpointer(ELEMENTS[types.get(kind, kind)], flags="C")
+            if pointer
+            else ctypes.c_int64
+            for kind, pointer in _ARGUMENT.findall(re.sub(r"(const|restrict) ", "", arguments))
+        ]
+    return loaded
+
+
+def _compile(source: str) -> bytes:
+    named = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    compiler = named if shutil.which(named[0]) else ["cc"]
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*compiler, *FLAGS, "-o", str(made := Path(folder, "loops.so")), "-x", "c", "-"]
+        try:
+            subprocess.run(command, input=source, capture_output=True, text=True, check=True)
+        except (OSError, subprocess.CalledProcessError) as error:
+            cause = getattr(error, "stderr", None) or error
+            raise UmatError(f"the C compiler failed. Install gcc, or set CC: {cause}") from None
+        return made.read_bytes()
