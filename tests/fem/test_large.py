@@ -9,7 +9,8 @@ from support import error_over_range
 
 from umat import History
 from umat.fem import Region, Simulation
-from umat.fem.solver import direct, frontal, newton
+from umat.fem.element import taylor_hood
+from umat.fem.solver import blocks, frontal, newton, preconditioner
 from umat.parts import box
 
 TIMES = [0.5, 1.0, 1.5]
@@ -18,17 +19,17 @@ TIMES = [0.5, 1.0, 1.5]
 @pytest.fixture
 def as_if_large(monkeypatch):
     """Gives a function that switches the short cuts on, and a list of whether fronts failed."""
-    failures, set_up = [], frontal.Frontal.setUp
+    failures, factorise = [], frontal.Frontal.factorise
 
-    def noted(self, pc):
-        set_up(self, pc)
-        failures.append(self.failed)
+    def noted(*arguments):
+        failures.append(not factorise(*arguments))
+        return not failures[-1]
 
     def switch():
-        monkeypatch.setattr(direct, "SINGLE_FROM", 0)
+        monkeypatch.setattr(taylor_hood, "SINGLE_FROM", 0)
         monkeypatch.setattr(newton, "ROUGH_FROM", 0)
-        monkeypatch.setattr(frontal, "PANEL", 16)
-        monkeypatch.setattr(frontal.Frontal, "setUp", noted)
+        monkeypatch.setattr(blocks, "RELEASE_FROM", 0)
+        monkeypatch.setattr(frontal.Frontal, "factorise", noted)
         return failures
 
     return switch
@@ -63,7 +64,7 @@ def test_a_restored_run_agrees_although_its_factors_are_new(as_if_large):
 
 def test_too_much_rounding_leads_to_double_precision(as_if_large, monkeypatch):
     expected, failures = bent().run(TIMES)["tip.uz"], as_if_large()
-    monkeypatch.setattr(direct, "ROUNDED", 0.0)
+    monkeypatch.setattr(preconditioner, "ROUNDED", 0.0)
     assert error_over_range(bent().run(TIMES)["tip.uz"], expected) < 1e-5
     assert failures == [False]
 

@@ -26,12 +26,13 @@ _ARGUMENT = re.compile(r"(\w+) (\*?)")
 
 
 @cache
-def library(path: Path, **types: str) -> ctypes.CDLL:
-    """The functions of a file, in which `types` say what some names of types stand for.
+def library(path: Path, **macros: object) -> ctypes.CDLL:
+    """The functions of a file, compiled with some macros defined.
 
-    Each takes whole numbers and contiguous arrays, whose elements are checked.
+    Each takes numbers and contiguous arrays, whose elements are checked.
     """
-    source = "".join(f"typedef {kind} {name};\n" for name, kind in types.items()) + path.read_text()
+    source = "".join(f"#define {name} {value}\n" for name, value in macros.items())
+    source += path.read_text()
     code = cached_code(f"// {FLAGS}\n{source}", _compile)
     with open(os.memfd_create(path.name), "wb", closefd=False) as file:  # its name must stay taken
         file.write(code)
@@ -39,13 +40,18 @@ def library(path: Path, **types: str) -> ctypes.CDLL:
     for name, arguments in _FUNCTION.findall(source):
         function = getattr(loaded, name)
         function.restype = None
+        plain = re.sub(r"(const|restrict) ", "", arguments)
         function.argtypes = [
-            np.ctypeslib.ndpointer(ELEMENTS[types.get(kind, kind)], flags="C")
-            if pointer
-            else ctypes.c_int64
-            for kind, pointer in _ARGUMENT.findall(re.sub(r"(const|restrict) ", "", arguments))
+            _kind(ELEMENTS[str(macros.get(element, element))], bool(pointer))
+            for element, pointer in _ARGUMENT.findall(plain)
         ]
     return loaded
+
+
+def _kind(element: str, pointer: bool) -> type:
+    if pointer:
+        return np.ctypeslib.ndpointer(element, flags="C")
+    return np.ctypeslib.as_ctypes_type(np.dtype(element))
 
 
 def _compile(source: str) -> bytes:

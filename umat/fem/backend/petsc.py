@@ -66,6 +66,13 @@ def from_scipy(rows: Any, own_columns: int, comm: Any) -> PETSc.Mat:
     )
 
 
+def to_scipy(matrix: PETSc.Mat) -> csr_array:
+    """This rank's rows, without the stored zeros."""
+    rows = csr_array(matrix.getValuesCSR()[::-1], (matrix.getLocalSize()[0], matrix.getSize()[1]))
+    rows.eliminate_zeros()
+    return rows
+
+
 class Options:
     """PETSc options under a prefix of their own, which leave the global database as they found it.
 

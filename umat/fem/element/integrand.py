@@ -27,7 +27,7 @@ STRESS_SHARE, PRESSURE_SHARE = 1.3, 0.5
 BULK_MARGIN = 10  # a penalty stays this many times below a finite bulk modulus
 
 # For the preconditioner alone, in units of the tangent's mean diagonal entry.
-BULK_SHARE = 0.2  # stiffness against a change of volume, which the isochoric energy lacks
+BULK_SHARE = 0.5  # stiffness against a change of volume, which the isochoric energy lacks
 SCHUR_SHARE = 0.5  # the compliance that stands in for the pressures' Schur complement
 
 

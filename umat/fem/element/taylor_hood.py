@@ -24,6 +24,7 @@ from . import integrand
 from .integrand import PRESSURE, VALUES
 from .pressure_space import pressure_space
 
+ACTION = Path(__file__).with_name("action.c")
 RUN = 1024  # points that are worked on together, so that they stay in the processor's cache
 SINGLE_FROM = 10_000  # unknowns, from which the Jacobian is kept in single precision
 SOFT_PENALTY = 0.25  # relaxed shear moduli: the penalty where there is no stress
@@ -51,11 +52,13 @@ class TaylorHood:
 
         slopes = self.V.element.basix_element.tabulate(1, rule.points)[1:, :, :, 0]
         self.hats = self.Q.element.basix_element.tabulate(0, rule.points)[0, :, :, 0].copy()
-        self.split, self._gradients = 3 * slopes.shape[2], slopes.transpose(1, 2, 0).copy()
+        self.split, self._gradients = 3 * slopes.shape[2], slopes.transpose(2, 1, 0).copy()
         nodes, corners = self.V.dofmap.index_map, self.Q.dofmap.index_map
         components = (3 * self.nodes[:, :, None] + np.arange(3)).reshape(-1, self.split)
         before = 3 * (nodes.size_local + nodes.num_ghosts)
-        self.places = np.c_[components, before + self.pressures].astype(np.int32)  # in a local array
+        self.places = np.c_[components, before + self.pressures].astype(
+            np.int32
+        )  # in a local array
         self.large = 3 * nodes.size_global + corners.size_global >= SINGLE_FROM
         self._slopes = np.empty((points.size, VALUES**2), np.float32 if self.large else float)
         # From a cell's coefficients to the ten values at each of its points.
@@ -130,12 +133,11 @@ class TaylorHood:
 
     def action(self, at: Linearisation, change: Array, transposed: bool) -> Array:
         """The Jacobian times local coefficients, without forming it."""
-        result, kind = np.zeros_like(change), "float" if self.large else "double"
-        sizes = *self.points.rule.shape, self.nodes.shape[1], self.hats.shape[1]
+        result, (cells, points) = np.zeros_like(change), self.points.rule.shape
+        sizes = {"POINTS": points, "NODES": self.nodes.shape[1], "CORNERS": self.hats.shape[1]}
+        loops = library(ACTION, SLOPE="float" if self.large else "double", **sizes)
         arrays = self._gradients, self.hats, at.slopes, self.places, change, result
-        library(Path(__file__).with_name("action.c"), slope=kind).add_action(
-            transposed, *sizes, *arrays
-        )
+        loops.add_action(transposed, cells, *arrays)
         return result
 
     def pull_back(

@@ -12,6 +12,8 @@ from ..backend.petsc import from_scipy, matrix_for
 from ..element.taylor_hood import Linearisation
 from .equilibrium import Equilibrium
 
+RELEASE_FROM = 50_000  # unknowns, below which their memory matters less than making them again
+
 
 class Blocks:
     """[[K, G], [H^T, M]], scaled as the unknowns are, and symmetric but for what loads add.
@@ -74,21 +76,17 @@ class Blocks:
             matrix.destroy()
 
     def release(self) -> None:
-        """Free the matrices, until they are next assembled with the same sparsity."""
-        for matrix in self._own:
-            matrix.destroy()
-        self._own = []
+        """Let go of large matrices, until they are next assembled with the same sparsity."""
+        if self.K.getSize()[0] >= RELEASE_FROM:
+            for matrix in (*self._own, self.K):
+                matrix.destroy()
+            self._own = []
 
     def _add_border(self, elliptic: bool) -> None:
         equations, unknowns = self._equations, self._equations.unknowns
         if not equations.loading.border:
             return
-        columns, rows, corner = equations.loading.border
-        if elliptic:  # as for the pressures, a stand-in for the Schur complement
-            corner = np.diag([load.own_stiffness for load in equations.loading.owners])
-        corner = unknowns.ending(corner)
-        if equations.inertia and len(corner):
-            corner = corner + np.diag(equations.mass_rates[1] * equations.inertia.tool_masses)
+        (columns, rows, _), corner = equations.loading.border, equations.corner(elliptic)
 
         def sparse(dense: Array) -> PETSc.Mat:
             self._made.append(from_scipy(dense, len(corner), unknowns.comm))

@@ -9,16 +9,12 @@ from petsc4py import PETSc
 from ...arrays import Array
 from ..backend.petsc import SINGLE, Options, has_single_mumps, mumps_factors
 from .blocks import Blocks
-from .dissection import stages
+from .cellwise import Cellwise
+from .dissection import can_dissect
 from .equilibrium import Equilibrium
-from .frontal import Frontal
+from .preconditioner import is_accurate
 
 NEGATIVE_PIVOTS = 12  # the entry of MUMPS's INFOG that counts them
-SINGLE_FROM = 10_000  # unknowns, below which single precision saves less than its check costs
-RELEASE_FROM = 50_000  # unknowns, from which the blocks make room for the factors
-# Rounding may leave this share of a residual, after some refinements have brought out the worst.
-# That is far from 1, where the factors would no longer have the matrix's count of negative pivots.
-ROUNDED, REFINEMENTS = 0.03, 2
 
 
 class Way(Enum):
@@ -33,7 +29,7 @@ class Factors:
 
     definite = False
 
-    def __init__(self, equations: Equilibrium, unknowns: int) -> None:
+    def __init__(self, equations: Equilibrium, unknowns: int, customised: bool) -> None:
         self._equations, self._blocks = equations, Blocks(equations)
         self._matrix: PETSc.Mat | None = None
         symmetric = all(load.symmetric for load in equations.loads)
@@ -44,16 +40,22 @@ class Factors:
         }
         # Measured on solid blocks, whose factors grow faster than their substitutions.
         self.cost: float = 8 + 0.17 * np.sqrt(unknowns)
-        self.patience, self._large = int(self.cost), unknowns >= RELEASE_FROM
-        self._frontal: Frontal | None = None
+        self.patience = int(self.cost)
+        self._cellwise: Cellwise | None = None
         self._ways: list[Way] = []  # that are tried, in turn, before MUMPS in double precision
-        if unknowns >= SINGLE_FROM:
-            alone = equations.comm.size == 1 and PETSc.Sys.hasExternalPackage("metis")
-            self._ways += [Way.FRONTAL] * (alone and symmetric)
+        if equations.element.large and not customised:
+            self._ways += [Way.FRONTAL] * (symmetric and equations.comm.size == 1 and can_dissect())
             self._ways += [Way.MUMPS] * has_single_mumps()
 
     def assemble(self) -> PETSc.Mat:
-        blocks = self._blocks
+        if self._ways[:1] == [Way.FRONTAL]:
+            self._cellwise = self._cellwise or Cellwise(self._equations, self._signs())
+            if self._cellwise.factorise():
+                # PETSc asks for a matrix, which these factors do not read.
+                sizes, comm = self._equations.unknowns.size, self._equations.comm
+                return PETSc.Mat().createConstantDiagonal(sizes, 1.0, comm)
+            del self._ways[0]
+        self._cellwise, blocks = None, self._blocks
         blocks.assemble(self._equations.linearisation)
         transpose = blocks.H.transpose(PETSc.Mat())
         nest = PETSc.Mat().createNest(
@@ -63,35 +65,31 @@ class Factors:
         self._matrix = nest.convert("aij", reused or PETSc.Mat())
         nest.destroy()
         transpose.destroy()
-        if self._large:
-            blocks.release()
+        blocks.release()
         return self._matrix
 
-    def configure(self, ksp: PETSc.KSP, customised: bool) -> None:
+    def configure(self, ksp: PETSc.KSP) -> None:
         pc = ksp.getPC()
-        if self._frontal:
+        if self._cellwise:
+            pc.setType("python")
+            pc.setPythonContext(self._cellwise.factors)
+            return
+        if pc.getType() == "python":
             pc.setType("cholesky")
             pc.setFromOptions()
-        if customised or ksp.getType() != "fgmres":  # no other method makes up for the rounding
-            self._ways = []
-        self._frontal = None
-        if self._ways[:1] == [Way.FRONTAL]:
-            self._frontal = self._frontal_factors()
-            pc.setType("python")
-            pc.setPythonContext(self._frontal)
-        elif self._ways:
+        if self._ways:
             with Options(ksp.getOptionsPrefix()).applied(SINGLE):
                 ksp.setUp()
 
     def serves(self, pc: PETSc.PC) -> bool:
-        if not self._ways or self._rounding(pc) < ROUNDED:
+        if not self._ways or self._is_accurate(pc):
             return True
         self._ways, self._matrix = self._ways[1:], None
         return False
 
     def unstable_modes(self, pc: PETSc.PC) -> int | None:
         """A stable body's only negative pivots are one for each pressure and cavity."""
-        if self._frontal:
+        if self._cellwise:
             return 0
         if pc.getType() != "cholesky" or (factors := mumps_factors(pc)) is None:
             return None
@@ -104,22 +102,18 @@ class Factors:
         own = unknowns.ending([-1 if load.own_stiffness < 0 else 1 for load in owners])
         return np.r_[np.ones(unknowns.split), -np.ones(unknowns.tail.start - unknowns.split), own]
 
-    def _frontal_factors(self) -> Frontal:
-        assert self._matrix is not None
-        stage = stages(self._equations.element, self._equations.unknowns)
-        return Frontal(self._matrix, stage, self._signs())
+    def _is_accurate(self, pc: PETSc.PC) -> bool:
+        equations = self._equations
+        forces, motion = equations.unknowns.vector(), equations.unknowns.vector()
 
-    def _rounding(self, pc: PETSc.PC) -> float:
-        """The share of a residual that a step of iterative refinement leaves, at worst."""
-        assert self._matrix is not None
-        if pc.getFailedReason() or (self._frontal and self._frontal.failed):
-            return np.inf
-        unknowns = self._equations.unknowns
-        residual, motion, forces = (unknowns.vector() for _ in range(3))
-        residual.array_w[:] = unknowns.noise(0)
-        for _ in range(REFINEMENTS):
-            residual.normalize()
-            pc.apply(residual, motion)
+        def there_and_back(given: Array) -> Array:
+            forces.array_w[:] = given
+            pc.apply(forces, motion)
+            if self._cellwise:
+                return self._cellwise.product(motion.array_r)
+            assert self._matrix is not None
             self._matrix.mult(motion, forces)
-            residual.axpy(-1.0, forces)
-        return residual.norm()
+            return forces.array_r
+
+        noise = equations.free(equations.unknowns.noise(0))
+        return not pc.getFailedReason() and is_accurate(equations.comm, there_and_back, noise)

@@ -5,18 +5,20 @@ comes after the displacements around it, and its pivot is never zero.
 """
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from mpi4py import MPI
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from petsc4py import PETSc
+from scipy.sparse import coo_array, csr_array, sparray
 
 from ...arrays import Indices
 from ..backend.petsc import from_scipy
 from ..element.taylor_hood import TaylorHood
 from ..element.unknowns import Unknowns
 
-PADDING = 5000  # zeros that cost a substitution as much as one more front would
+PADDING = 5000  # zeros that cost as much as one more front would
 
 
 @dataclass(eq=False)
@@ -25,44 +27,65 @@ class Front:
 
     own: Indices
     border: Indices
+    cells: Indices  # whose unknowns it is the first to eliminate any of
     children: list["Front"] = field(default_factory=list)
 
 
+def can_dissect() -> bool:
+    return PETSc.Sys.hasExternalPackage("metis")
+
+
+def graph_stages(graph: sparray) -> Indices:
+    """Each vertex's place in a nested dissection."""
+    both_ways = from_scipy(graph + graph.T, graph.shape[1], MPI.COMM_SELF)
+    return np.argsort(both_ways.getOrdering("metisnd")[0].array)
+
+
 def stages(element: TaylorHood, unknowns: Unknowns) -> Indices:
-    """For each unknown of a single rank, its vertex's place in a nested dissection."""
-    room, count = element.Q.dofmap.bs, element.Q.dofmap.index_map.size_local
+    """For each unknown of a single rank, its vertex's stage."""
+    room = element.Q.dofmap.bs
     vertices = element.pressures // room
     pairs = [each.ravel() for each in np.broadcast_arrays(vertices[:, None], vertices[..., None])]
-    graph = from_scipy(coo_array((np.ones(len(pairs[0])), pairs)), count, MPI.COMM_SELF)
-    places = np.argsort(graph.getOrdering("metisnd")[0].array)
-    nodes = element.V.element.interpolation_points
+    places = graph_stages(coo_array((np.ones(len(pairs[0])), pairs)))
+    nodes, last = element.V.element.interpolation_points, len(places)
     touches = element.Q.element.basix_element.tabulate(0, nodes)[0, :, :, 0] > 0.01
     first = np.empty(unknowns.split // 3, dtype=int)
-    first[element.nodes] = np.where(touches, places[vertices][:, None], count).min(axis=2)
-    return np.r_[first.repeat(3), places.repeat(room), np.full(len(unknowns.extras), count)]
+    first[element.nodes] = np.where(touches, places[vertices][:, None], last).min(axis=2)
+    return np.r_[first.repeat(3), places.repeat(room), np.full(len(unknowns.extras), last)]
 
 
-def fronts(pattern: csr_array, stage: Indices) -> list[Front]:
+def fronts(stage: Indices, pattern: csr_array, places: Indices) -> list[Front]:
     """Children first. A front takes in those of its children that bring few zeros with them."""
-    order = np.argsort(stage, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(stage[order])) + 1)
-    waiting: list[list[Front]] = [[] for _ in groups]
-    starts, columns = pattern.indptr, pattern.indices
+    count, pairs = stage.max() + 1, pattern.tocoo()
+    ends, swapped = np.array([pairs.row, pairs.col]), stage[pairs.row] > stage[pairs.col]
+    earlier, later = np.where(swapped, ends[::-1], ends)
+    first = np.where(stage < 0, count, stage)[places].min(axis=1, initial=count)
+    groups = (_grouped(keys, count) for keys in (stage, first, stage[earlier]))
+    waiting: list[list[Front]] = [[] for _ in range(count)]
     made: dict[Front, None] = {}
-    for n, own in enumerate(groups):
-        rows = (columns[start:stop] for start, stop in zip(starts[own], starts[own + 1]))
-        coupled = np.concatenate([*rows, *(child.border for child in waiting[n])])
-        later = np.sort(coupled[stage[coupled] > n])
-        border = later[np.diff(later, prepend=-1) > 0]  # faster than np.unique
-        front = Front(own.astype(np.int32), border)
+    for n, (own, cells, entries) in enumerate(zip(*groups)):
+        if not len(own):
+            continue
+        borders = (child.border for child in waiting[n])
+        coupled = np.concatenate([places[cells].ravel(), later[entries], *borders])
+        beyond = np.sort(coupled[stage[coupled] > n])
+        front = Front(own, beyond[np.diff(beyond, prepend=-1) > 0], cells)  # faster than np.unique
         for child in sorted(waiting[n], key=lambda child: -len(child.border)):
             if len(child.own) * (len(front.own) + len(front.border) - len(child.border)) < PADDING:
-                front.own = np.r_[child.own, front.own]
+                front.own = np.concatenate([child.own, front.own])
+                front.cells = np.concatenate([child.cells, front.cells])
                 front.children += child.children
                 del made[child]
             else:
                 front.children.append(child)
-        made[front] = None
+        made[front], waiting[n] = None, []
         if len(front.border):
             waiting[stage[front.border].min()].append(front)
     return list(made)
+
+
+def _grouped(keys: Indices, count: int) -> list[np.ndarray]:
+    """Where the keys are 0, where they are 1, and so on below `count`."""
+    order = np.argsort(keys, kind="stable")
+    bounds = np.searchsorted(keys[order], np.arange(count + 1)).tolist()
+    return [order[start:stop] for start, stop in pairwise(bounds)]

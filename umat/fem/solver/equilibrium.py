@@ -184,7 +184,7 @@ class Equilibrium:
 
     def action(self, change: Array) -> Array:
         """The Jacobian times a change of the unknowns, held ones included."""
-        result = self._body_action(change)
+        result = self.body_action(change)
         if self.inertia:
             result += self.inertia.times_mass(change, self.mass_rates)
         if self.walls and self.walls.pairs:
@@ -193,8 +193,22 @@ class Equilibrium:
 
     def transposed_action(self, weights: Array, of_body: Array | float = 0.0) -> Array:
         """The weights of x, from those of the residual and further ones of the body's part."""
-        result = self._body_action(weights + of_body, transposed=True)
+        result = self.body_action(weights + of_body, transposed=True)
         return self.loading.add_product(result, weights, transposed=True)
+
+    def body_action(self, change: Array, transposed: bool = False) -> Array:
+        """Without the loads, the walls and inertia."""
+        local = self.unknowns.local(change)
+        return self.unknowns.gathered(self.element.action(self.linearisation, local, transposed))
+
+    def corner(self, elliptic: bool = False) -> Array:
+        """The Jacobian among the loads' own unknowns, or a stand-in for its Schur complement."""
+        assert self.loading.border
+        stand_in = np.diag([load.own_stiffness for load in self.loading.owners])
+        corner = self.unknowns.ending(stand_in if elliptic else self.loading.border.corner)
+        if self.inertia and len(corner):
+            return corner + np.diag(self.mass_rates[1] * self.inertia.tool_masses)
+        return corner
 
     def free(self, vector: Array) -> Array:
         """A copy with zeros at the held unknowns."""
@@ -205,10 +219,6 @@ class Equilibrium:
     def free_action(self, change: Array) -> Array:
         """The Jacobian of the unknowns that no support holds, times a change."""
         return self.free(self.action(self.free(change)))
-
-    def _body_action(self, change: Array, transposed: bool = False) -> Array:
-        local = self.unknowns.local(change)
-        return self.unknowns.gathered(self.element.action(self.linearisation, local, transposed))
 
     def _linearise_rest(
         self,

@@ -1,145 +1,120 @@
-"""Multifrontal factors L S L^T of a stable body's Jacobian, in single precision on one rank.
+"""Multifrontal factors L D L^T of a stable body's Jacobian, on one rank.
 
-S is 1 for displacements and -1 for pressures, so no pivots need to be sought, and factors that
-exist show the body to be stable. Each front is kept as the one matrix that does its part of a
-substitution. That then runs at the speed of memory, where MUMPS's takes three times as long.
+D is positive for displacements and negative for pressures, so no pivots need to be sought, and
+factors that exist show the body to be stable. They are worked out in single precision, and kept in
+16 bits, since a substitution runs at the speed of memory. That costs little accuracy: rounding the
+matrix is magnified by its condition number, and rounding L only by the square root of that.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from petsc4py import PETSc
-from scipy.linalg import lapack
-from scipy.sparse import csr_array
+from scipy.linalg import blas, lapack
+from scipy.sparse import coo_array, csr_array
 
-from ...arrays import Indices
-from .dissection import Front, fronts
+from ...arrays import Array, Indices
+from ...jit.native import library
+from .dissection import fronts
 
 SINGLE = np.float32
-PANEL = 128  # columns of a front that are kept together, without the zeros above them
-
-
-class _Layout(NamedTuple):
-    """A front, in the order of elimination.
-
-    Only the upper triangle of its matrix counts. That has one more row and column, of zeros.
-    """
-
-    own: slice
-    unknowns: Indices  # its own, and then its border
-    entries: Indices  # of the sparse matrix,
-    places: Indices  # and where they go in the front's
-    children: list[tuple[int, np.ndarray]]  # and where their borders are in this front
-
-
-class _Step(NamedTuple):
-    """Of the forward substitution: the forces on `own` are replaced by these on `unknowns`."""
-
-    own: slice
-    unknowns: Indices
-    matrix: np.ndarray
+LANES = 16  # as in frontal.c
 
 
 class Frontal:
-    """The context of a PETSc preconditioner. It has `failed` if a pivot has the wrong sign."""
+    """The context of a PETSc preconditioner, for the sum of a sparse matrix and cells' matrices.
 
-    def __init__(self, matrix: PETSc.Mat, stage: Indices, signs: np.ndarray) -> None:
-        starts, columns = matrix.getRowIJ()
-        pattern = csr_array((np.arange(len(columns), dtype=columns.dtype), columns, starts))
-        tree = fronts(pattern, stage)
-        self._order = np.concatenate([f.own[np.argsort(-signs[f.own], stable=True)] for f in tree])
-        self._signs = signs[self._order].astype(SINGLE)
-        self._layouts = _laid_out(tree, pattern, self._order)
-        self._steps: list[_Step] = []
-        self.failed = False
+    Unknowns are eliminated by `stage`, and left out where that is negative. `places` lists each
+    cell's unknowns, and `pattern` couples any others. The `signs` are those of the pivots.
+    """
 
-    def setUp(self, pc: PETSc.PC) -> None:
-        self._steps = []
-        try:
-            with np.errstate(all="ignore"):
-                self._factorise(pc.getOperators()[1].getValuesCSR()[2].astype(SINGLE))
-        except np.linalg.LinAlgError:
-            self.failed = True
+    def __init__(self, stage: Indices, signs: Array, pattern: csr_array, places: Indices) -> None:
+        self._loops = library(Path(__file__).with_name("frontal.c"))
+        self._tree = tree = fronts(stage, pattern, places)
+        for front in tree:
+            front.own = front.own[np.argsort(-signs[front.own], stable=True)]
+        self._order = np.concatenate([front.own for front in tree])
+        self._position = position = np.full(len(stage), -1, np.int32)
+        position[self._order] = np.arange(len(self._order))
+        for front in tree:
+            front.own, front.border = position[front.own], np.sort(position[front.border])
+        self._signs, self._places = signs[self._order].astype(SINGLE), position[places]
+        self._unknowns = np.concatenate([part for f in tree for part in (f.own, f.border)])
+        self._owns, borders = np.array([(len(f.own), len(f.border)) for f in tree]).T.copy()
+        self._sizes = self._owns + borders
+        columns = np.concatenate([np.arange(own) for own in self._owns])
+        lengths = -(-self._sizes.repeat(self._owns) // LANES) - (columns + 1) // LANES
+        self._starts = LANES * np.r_[0, lengths.cumsum()]
+        self._entries = np.zeros(self._starts[-1], np.int16)
+        self._units, self._pivots = np.zeros((2, len(self._order)), SINGLE)
+
+    def factorise(self, sparse: csr_array, matrices: Callable[[Indices], Array] | None) -> bool:
+        """Whether all pivots have their signs. `matrices` gives those of some cells."""
+        entries, loops = self._upper_triangle(sparse), self._loops
+        within, remainders = np.full(len(self._order) + 1, -1, np.int32), {}
+        for front in self._tree:
+            own, border, first = len(front.own), len(front.border), int(front.own[0])
+            within[front.own], within[front.border] = np.arange(own), np.arange(own, own + border)
+            rows, rest = np.zeros((own, own + border), SINGLE), np.zeros((border, border), SINGLE)
+            mine = slice(entries.indptr[first], entries.indptr[first + own])
+            lines = np.arange(own).repeat(np.diff(entries.indptr[first : first + own + 1]))
+            rows[lines, within[entries.indices[mine]]] = entries.data[mine]
+            whole = *rows.shape, rows, rest
+            if matrices and len(front.cells):
+                places = within[self._places[front.cells]]
+                loops.add_cells(*whole, *places.shape, places, matrices(front.cells))
+            for child in front.children:
+                places = within[child.border]
+                loops.add_remainder(*whole, len(places), places, remainders.pop(child))
+            span = slice(first, first + own)
+            if not _eliminate(rows, rest, self._signs[span]):
+                return False
+            remainders[front], self._pivots[span] = rest, self._signs[span] * rows.diagonal() ** 2
+            loops.store(*rows.shape, rows, self._entries[self._starts[first] :], self._units[span])
+        return bool(np.isfinite(self._units).all())
+
+    def solve(self, forces: Array) -> Array:
+        size = np.linalg.norm(forces) or 1.0  # keeps any units within the range of single precision
+        x = (forces[self._order] / size).astype(SINGLE)
+        tree = len(self._tree), self._owns, self._sizes, self._unknowns
+        work = np.zeros(self._sizes.max() + LANES, SINGLE)
+        self._loops.substitute(*tree, self._entries, self._units, self._pivots, x, work)
+        return size * np.r_[x.astype(float), 0][self._position]
 
     def apply(self, pc: PETSc.PC, forces: PETSc.Vec, motion: PETSc.Vec) -> None:
-        size = forces.norm() or 1.0  # keeps any units within the range of single precision
-        x = (forces.array_r[self._order] / size).astype(SINGLE)
-        for own, unknowns, matrix in self._steps:
-            passed = matrix @ x[own]
-            x[own] = 0
-            x[unknowns] += passed
-        x *= self._signs
-        for own, unknowns, matrix in reversed(self._steps):
-            x[own] = x[unknowns] @ matrix
-        motion.array_w[self._order] = size * x.astype(float)
+        motion.array_w[:] = self.solve(forces.array_r)
 
     applyTranspose = apply
 
-    def _factorise(self, values: np.ndarray) -> None:
-        remainders: dict[int, np.ndarray] = {}
-        for n, layout in enumerate(self._layouts):
-            signs, size = self._signs[layout.own], len(layout.unknowns) + 1
-            own, front = len(signs), np.zeros((size, size), SINGLE)
-            front.ravel()[layout.places] = values[layout.entries]
-            for child, rows in layout.children:
-                _add(front, rows, remainders.pop(child))
-            inverse = _inverse_factor(front[:own, :own], int(np.count_nonzero(signs > 0)))
-            beside = inverse @ front[:own, own:]
-            below = beside.T * -signs
-            remainders[n] = rest = front[own:, own:]
-            for first in range(0, len(rest), PANEL):
-                band = slice(first, first + PANEL)
-                rest[band, first:] += below[band] @ beside[:, first:]
-            for first in reversed(range(0, own, PANEL)):
-                panel, start = inverse[first:, first : first + PANEL], layout.own.start + first
-                # Stored by columns, which are long, since BLAS is slow on short rows.
-                matrix = np.empty((size - 1 - first, panel.shape[1]), SINGLE, order="F")
-                matrix[: len(panel)] = panel
-                matrix[len(panel) :] = (panel.T @ below[:-1, first:].T).T
-                span = slice(start, start + panel.shape[1])
-                self._steps.append(_Step(span, layout.unknowns[first:], matrix))
+    def _upper_triangle(self, sparse: csr_array) -> csr_array:
+        """Of its symmetric part, in the order of elimination."""
+        entries = sparse.tocoo()
+        ends = self._position[entries.row], self._position[entries.col]
+        rows, columns = np.minimum(*ends), np.maximum(*ends)
+        halves, kept = entries.data / np.where(rows == columns, 1, 2), rows >= 0
+        shape = len(self._order), len(self._order)
+        return coo_array((halves[kept], (rows[kept], columns[kept])), shape).tocsr()
 
 
-def _laid_out(tree: list[Front], pattern: csr_array, order: Indices) -> list[_Layout]:
-    position, numbers = np.argsort(order), {front: n for n, front in enumerate(tree)}
-    within, first, layouts = np.zeros_like(position), 0, []
-    for front in tree:
-        own = slice(first, first := first + len(front.own))
-        unknowns = np.r_[own, np.sort(position[front.border])]
-        within[unknowns] = np.arange(len(unknowns))
-        block = pattern[order[own]]
-        rows = np.arange(len(front.own)).repeat(np.diff(block.indptr))
-        later = (columns := position[block.indices]) >= own.start
-        places = (rows[later] * (len(unknowns) + 1) + within[columns[later]]).astype(np.int32)
-        children = [(numbers[c], within[np.sort(position[c.border])]) for c in front.children]
-        layouts.append(_Layout(own, unknowns, block.data[later], places, children))
-    return layouts
+def _eliminate(rows: np.ndarray, rest: np.ndarray, signs: np.ndarray) -> bool:
+    """In place, `rows` become R and `rest` loses R^T S R, where S has the signs, positive first.
 
-
-def _add(front: np.ndarray, rows: Indices, remainder: np.ndarray) -> None:
-    """A child's remainder. Gathering its columns is several times faster than scattering them."""
-    columns = np.full(len(front), len(rows))
-    columns[rows] = np.arange(len(rows))
-    for first in range(0, len(rows), PANEL):
-        band = rows[first : first + PANEL]
-        values = remainder[first : first + len(band)]
-        front[band, band[0] :] += values.take(columns[band[0] :], axis=1, mode="clip")
-
-
-def _inverse_factor(block: np.ndarray, positive: int) -> np.ndarray:
-    """L^-1, for a block whose first pivots are `positive` and whose others are negative."""
-    u, p, inverse = slice(positive), slice(positive, None), np.zeros_like(block)
-    inverse[u, u] = _inverse_cholesky(block[u, u])
-    coupling = (inverse[u, u] @ block[u, p]).T
-    inverse[p, p] = _inverse_cholesky(coupling @ coupling.T - block[p, p])
-    inverse[p, u] = -inverse[p, p] @ (coupling @ inverse[u, u])
-    return inverse
-
-
-def _inverse_cholesky(block: np.ndarray) -> np.ndarray:
-    if not block.size:
-        return block
-    factor, failure = lapack.spotrf(block.T, lower=True)
-    if failure:
-        raise np.linalg.LinAlgError
-    return lapack.strtri(factor, lower=True, overwrite_c=True)[0]
+    BLAS sees the transposes, since it keeps matrices by columns.
+    """
+    own, positive = len(rows), int(np.count_nonzero(signs > 0))
+    for sign, first, end in ((1, 0, positive), (-1, positive, own)):
+        if first == end:
+            continue
+        part = rows[first:end]
+        factor, failure = lapack.spotrf(sign * part[:, first:end].T, lower=True, overwrite_a=True)
+        if failure:
+            return False
+        part[:, first:end], beside = factor.T, part[:, end:]
+        if beside.size:
+            beside[:] = blas.strsm(sign, factor, beside.T, side=1, lower=True, trans_a=True).T
+        if end < own:
+            rows[end:, end:] -= beside[:, : own - end].T @ beside
+        if rest.size:
+            blas.ssyrk(-sign, part[:, own:].T, 1.0, rest.T, lower=True, overwrite_c=True)
+    return True

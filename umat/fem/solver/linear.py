@@ -17,7 +17,7 @@ from .multigrid import FieldSplit
 from .preconditioner import Ageing, Preconditioner
 from .statistics import Statistics
 
-SOLVERS: dict[str, Callable[[Equilibrium, int], Preconditioner]] = {
+SOLVERS: dict[str, Callable[[Equilibrium, int, bool], Preconditioner]] = {
     "direct": Factors,
     "iterative": FieldSplit,
 }
@@ -26,6 +26,8 @@ DIRECT_FIRST, DIRECT_AS_FALLBACK = 80_000, 400_000
 # Walls and struts up to two cells thick have small factors, which win up to a larger size.
 THIN, THIN_FACTOR = 1.6, 5
 OPTIONS = {"ksp_type": "fgmres", "ksp_gmres_restart": 100}
+# With such options, a user gets PETSc's own preconditioners on ordinary matrices.
+CUSTOMISING = "pc_", "mat_", "fieldsplit_", "ksp_type"
 
 
 def choose_solvers(solver: str, mesh: Mesh, unknowns: int, massive: bool) -> list[str]:
@@ -76,7 +78,9 @@ class LinearSolver:
         """`given` are the user's options, and `statistics.solver` names the preconditioner."""
         self._ksp, self._given, self._statistics = ksp, given, statistics
         self._replaceable = replaceable
-        self.preconditioner = SOLVERS[statistics.solver](equations, statistics.unknowns)
+        names = *given, *PETSc.Options(ksp.getOptionsPrefix()).getAll()
+        customised = any(name.lstrip("-").startswith(CUSTOMISING) for name in names)
+        self.preconditioner = SOLVERS[statistics.solver](equations, statistics.unknowns, customised)
         self.options = OPTIONS | self.preconditioner.options
         self._ageing: Ageing | None = None
         self._matrices: list[PETSc.Mat] = []
@@ -116,8 +120,7 @@ class LinearSolver:
         self._ksp.setOperators(self._jacobian, matrix)
         if new:
             self._ksp.setConvergenceHistory(1000, reset=True)
-            customised = any(name.lstrip("-").startswith(("pc_", "mat_")) for name in self._given)
-            self.preconditioner.configure(self._ksp, customised)
+            self.preconditioner.configure(self._ksp)
         self._ageing = Ageing(self.preconditioner.cost)
         self._statistics.preconditioner_builds += 1
         self._ksp.setUp()

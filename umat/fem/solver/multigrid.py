@@ -8,6 +8,8 @@ from petsc4py import PETSc
 
 from ..backend.forms import bulkiness
 from .blocks import Blocks
+from .cycle import Cycle, Replicated
+from .dissection import can_dissect
 from .equilibrium import Equilibrium
 
 OPTIONS = {
@@ -18,13 +20,16 @@ OPTIONS = {
     "fieldsplit_p_ksp_type": "preonly",
     "fieldsplit_p_pc_type": "bjacobi",
     "fieldsplit_u_ksp_type": "preonly",
+    "fieldsplit_u_mg_coarse_ksp_type": "preonly",
+}
+OWN_CYCLE = {"fieldsplit_u_pc_type": "python"}
+PETSC_CYCLE = {  # with friction, and for users who give options of their own
     "fieldsplit_u_pc_type": "mg",
     "fieldsplit_u_pc_mg_levels": 2,
     "fieldsplit_u_pc_mg_galerkin": "both",
     "fieldsplit_u_mg_levels_ksp_type": "chebyshev",
     "fieldsplit_u_mg_levels_ksp_max_it": 1,
     "fieldsplit_u_mg_levels_pc_type": "pbjacobi",
-    "fieldsplit_u_mg_coarse_ksp_type": "preonly",
 }
 COARSE_FACTORS = {
     "fieldsplit_u_mg_coarse_pc_type": "cholesky",
@@ -37,6 +42,7 @@ COARSE_GAMG = {
 # The linear element's factors cost less than the smoothing does, up to so many vertices for each
 # on the surface, which is a cube of 25 cells; and in thinner parts up to so many unknowns in all.
 BULKIEST, LARGEST = 4.7, 2_000_000
+REPLICATED_UP_TO = 4  # ranks, each of which then has those factors whole
 
 
 class FieldSplit:
@@ -50,41 +56,70 @@ class FieldSplit:
     cost = 40.0
     patience = 100
 
-    def __init__(self, equations: Equilibrium, unknowns: int) -> None:
+    def __init__(self, equations: Equilibrium, unknowns: int, customised: bool) -> None:
         self._equations, self._blocks = equations, Blocks(equations)
         self._matrix: PETSc.Mat | None = None
-        factors = unknowns <= LARGEST and bulkiness(equations.element.V.mesh) <= BULKIEST
-        self.options: dict[str, Any] = OPTIONS | (COARSE_FACTORS if factors else COARSE_GAMG)
+        V = equations.element.V
+        self._factors = unknowns <= LARGEST and bulkiness(V.mesh) <= BULKIEST
+        self._own = not customised and all(load.symmetric for load in equations.loads)
+        cycle = OWN_CYCLE if self._own else PETSC_CYCLE
+        coarse = COARSE_FACTORS if self._factors else COARSE_GAMG
+        self.options: dict[str, Any] = OPTIONS | cycle | coarse
+        self._linear = dolfinx.fem.functionspace(V.mesh, ("Lagrange", 1, (3,)))
+        self._interpolation = _interpolation(self._linear, V, equations.comm)
 
     def assemble(self) -> PETSc.Mat:
         blocks = self._blocks
         blocks.assemble(self._equations.linearisation, elliptic=True)
-        if self._matrix is None or blocks.reshaped:
-            rows = [[blocks.K, blocks.G], [PETSc.Mat().createTranspose(blocks.H), blocks.M]]
-            self._matrix = PETSc.Mat().createNest(rows, comm=blocks.K.comm)
+        if self._matrix is None or blocks.reshaped or self._own:
+            K = blocks.K
+            if self._own:  # PETSc asks for a matrix, which our cycle does not read
+                K = PETSc.Mat().createConstantDiagonal(K.getSizes(), 1.0, K.comm)
+            rows = [[K, blocks.G], [PETSc.Mat().createTranspose(blocks.H), blocks.M]]
+            self._matrix = PETSc.Mat().createNest(rows, comm=K.comm)
         self._matrix.assemble()
         return self._matrix
 
-    def configure(self, ksp: PETSc.KSP, customised: bool) -> None:
+    def configure(self, ksp: PETSc.KSP) -> None:
         assert self._matrix is not None
         pc = ksp.getPC()
         pc.setFieldSplitIS(*zip("up", self._matrix.getNestISs()[0]))
         pc.setUp()
         cycle = pc.getFieldSplitSubKSP()[0].getPC()
-        V = self._equations.element.V
-        linear = dolfinx.fem.functionspace(V.mesh, ("Lagrange", 1, (3,)))
-        cycle.setMGInterpolation(1, _interpolation(linear, V, pc.comm))
+        if self._own:
+            coarse = self._coarse_solver(f"{cycle.getOptionsPrefix()}mg_coarse_")
+            cycle.setPythonContext(Cycle(self._blocks.K, self._interpolation, coarse))
+            self._blocks.release()
+            return
+        cycle.setMGInterpolation(1, self._interpolation)
         cycle.setUp()
-        X = linear.tabulate_dof_coordinates()[: linear.dofmap.index_map.size_local]
-        places = PETSc.Vec().createWithArray(X.copy(), bsize=3, comm=pc.comm)
-        coarse = cycle.getMGCoarseSolve().getOperators()[1]
-        coarse.setNearNullSpace(PETSc.NullSpace().createRigidBody(places))
+        cycle.getMGCoarseSolve().getOperators()[1].setNearNullSpace(self._rigid_motions())
 
     def serves(self, pc: PETSc.PC) -> bool:
         return True
 
     def unstable_modes(self, pc: PETSc.PC) -> int | None:
         return None
+
+    def _coarse_solver(self, prefix: str) -> PETSc.KSP:
+        matrix, comm = self._blocks.K.ptap(self._interpolation), self._equations.comm
+        product, matrix = matrix, matrix.copy()  # which does not hold on to the fine matrix
+        product.destroy()
+        matrix.setNearNullSpace(self._rigid_motions())
+        ksp = PETSc.KSP().create(comm)
+        ksp.setOptionsPrefix(prefix)
+        ksp.setOperators(matrix)
+        ksp.setFromOptions()
+        replicable = self._factors and comm.size <= REPLICATED_UP_TO and can_dissect()
+        if replicable and (factors := Replicated(matrix)).serves:
+            ksp.getPC().setType("python")
+            ksp.getPC().setPythonContext(factors)
+        return ksp
+
+    def _rigid_motions(self) -> PETSc.NullSpace:
+        X = self._linear.tabulate_dof_coordinates()[: self._linear.dofmap.index_map.size_local]
+        places = PETSc.Vec().createWithArray(X.copy(), bsize=3, comm=self._equations.comm)
+        return PETSc.NullSpace().createRigidBody(places)
 
 
 def _interpolation(coarse: Any, fine: Any, comm: PETSc.Comm) -> PETSc.Mat:

@@ -1,11 +1,19 @@
 """What a preconditioner is, and for how long an old one pays."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
+
+from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
 
+from ...arrays import Array
+
 FADING = 0.6  # the weight that the recent cost keeps from one solve to the next
+# Rounding may leave this share of a residual, after some refinements have brought out the worst.
+# That is far from 1, where the factors would no longer have the matrix's count of negative pivots.
+ROUNDED, REFINEMENTS = 0.03, 2
 
 
 class Preconditioner(Protocol):
@@ -17,11 +25,11 @@ class Preconditioner(Protocol):
     def assemble(self) -> PETSc.Mat:
         """The matrix to build it from, at the equations' last linearisation.
 
-        It is the same object as before, unless its sparsity has changed.
+        A new object is configured anew. The same one as before must keep its sparsity.
         """
 
-    def configure(self, ksp: PETSc.KSP, customised: bool) -> None:
-        """What options cannot say. It is `customised` if the user has given some of them."""
+    def configure(self, ksp: PETSc.KSP) -> None:
+        """What options cannot say."""
 
     def serves(self, pc: PETSc.PC) -> bool:
         """Whether it has turned out well. If not, it is built again, and does better."""
@@ -47,3 +55,15 @@ class Ageing:
         self.solves += 1
         dearer = self._recent[0] * self._total[1] > self._total[0] * self._recent[1]
         self.due = spent or bool(dearer)
+
+
+def is_accurate(comm: MPI.Comm, there_and_back: Callable[[Array], Array], noise: Array) -> bool:
+    """Of rounded factors, given a solve with them and then the product with their matrix."""
+
+    def norm(vector: Array) -> float:
+        return np.sqrt(comm.allreduce(float(vector @ vector)))
+
+    for _ in range(REFINEMENTS):
+        forces = noise / (norm(noise) or 1.0)
+        noise = forces - there_and_back(forces)
+    return norm(noise) < ROUNDED
