@@ -106,7 +106,7 @@ def test_the_weir_creeps_alike_on_two_ranks(tmp_path):
     assert difference(tmp_path / "1" / "history.csv", tmp_path / "2" / "history.csv") < ALLOWED
     again = python(script, "-o", tmp_path / "1")
     assert again.returncode
-    assert "holds a run already" in again.stderr
+    assert "already holds a run" in again.stderr
 
 
 def test_the_bearing_dissipates_the_area_of_its_loop(tmp_path):

@@ -167,7 +167,7 @@ def test_a_node_whose_euler_map_folds_is_not_saved(tmp_path):
         ("N = 8.0", "N = 8,0", "not valid TOML.*line"),
         ("N = 8.0", "N = 1.0", r"branches\[1\]: arruda-boyce: N must be above 1"),
         ("[6.0, 1.0]", "[6.0, 0.5]", r"branches\[2\]: power: m must be at least 1"),
-        ("[2.5, 0.2]", "[2.5, 0.0]", "equilibrium.mu: .* one sign and no zero"),
+        ("[2.5, 0.2]", "[2.5, 0.0]", "equilibrium.mu: .* all positive or all negative"),
         ("[2.5, 0.2]", "[2.5]", "equilibrium.mu: .* one value for each"),
         ("mu = { P = [63.8,", "mu = { P = [70,", "equilibrium.mu: the table must span"),
         ("mu = { P", "mu = { Q", "equilibrium.mu: unknown key 'Q'"),

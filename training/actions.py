@@ -51,7 +51,7 @@ def fit(arguments: Namespace) -> None:
         warn(sentence)
     for test in result.next_tests[:1]:
         print(f"The test that would narrow the error band most is {test}")
-    print(f"The material is {saved}, and its report {saved.with_suffix('.html')}")
+    print(f"The material is {saved}, and its report is {saved.with_suffix('.html')}")
     if result.poor or result.interrupted:
         cause = "was interrupted" if result.interrupted else "went badly"
         kept = f", so {output} is left as it was (--force replaces it)" if saved != output else ""
@@ -65,7 +65,7 @@ def _save(result: "Fit", output: Path, force: bool) -> Path:
     elif output.exists():
         with atomic(previous := output.with_suffix(".previous.safetensors")) as scratch:
             scratch.write_bytes(read_bytes(output, 1024 * MEGABYTE))
-        print(f"The material that was {output} is kept as {previous}")
+        print(f"The previous {output} has been kept as {previous}")
     save_material(result.material, output)
     return output
 
@@ -91,7 +91,7 @@ def analyse(arguments: Namespace) -> None:
     path, settings = arguments.study, _one_model(arguments)
     is_study = path.suffix.lower() == ".toml" and "equilibrium" not in read_toml(path)
     if not is_study and settings != Settings():
-        raise InputError(f"{path} is a material already, so the options of a fit do not apply")
+        raise InputError(f"{path} is already a material, so the options for fitting do not apply")
     given = read_aloud(path) if is_study else load_material(path)
     from .fitting.fit import fit_to_end
     from .reports.analyses import write_analyses

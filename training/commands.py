@@ -21,7 +21,8 @@ def inspect(parser: argparse.ArgumentParser) -> None:
         "-o",
         "--output",
         type=Path,
-        help="the PNG file for the picture, or the TOML file for a draft",
+        help="the PNG file for the picture (default: none for a study, and results/NAME.png for "
+        "a case), or the TOML file for a draft",
     )
     parser.set_defaults(run=_action("inspect", "inspecting"))
 
@@ -41,20 +42,22 @@ def fit(parser: argparse.ArgumentParser) -> None:
 
 
 def crossval(parser: argparse.ArgumentParser) -> None:
-    """Leave out one material or rate at a time, predict it, and rank the models.
+    """Leave out one mixture or rate at a time, predict it, and rank the models.
 
     The options from --energy to --seed accept lists with commas. Every combination is fitted.
     """
     _add_model(parser)
     parser.add_argument(
-        "--by", help="how to group the curves that are left out: by material, rate, mode or curve"
+        "--by",
+        help="how to group the curves that are left out: material (the mixture), rate, mode "
+        "or curve (default: the first of these that gives several groups)",
     )
     parser.add_argument(
         "--hold",
         action="append",
         default=[],
         metavar="P=91.7",
-        help="leave out only this group; may be repeated",
+        help="leave out only this group, such as a mixture or a rate; may be repeated",
     )
     parser.add_argument(
         "-o",
@@ -69,9 +72,10 @@ def crossval(parser: argparse.ArgumentParser) -> None:
 def analyse(parser: argparse.ArgumentParser) -> None:
     """Plot the laws, cycles and energies of a material.
 
-    Given a study, this command fits it first, and also plots the loss and the effect of branches.
+    Given a study, this command fits it first, and also plots the loss landscape and the effect of
+    the number of branches.
     """
-    _add_model(parser, "a study's TOML file, or a material")
+    _add_model(parser, "a study's TOML file, a material file, or the name of a shipped material")
     parser.add_argument(
         "-o",
         "--output",
@@ -110,30 +114,39 @@ def _add_model(parser: argparse.ArgumentParser, study: str = "a study's TOML fil
     add(
         "branch_energy",
         str,
-        "the energy of the viscous branches (default: like --energy, but without I2)",
+        "the energy of the viscous branches (default: the same as --energy, or a law in I1 alone "
+        "if that depends on I2)",
     )
     add("flow", str, f"the flow rule of the branches: {', '.join(FLOWS)}")
     add("branches", int, "the number of viscous branches (default: the fit chooses)")
     add(
         "softening",
         str,
-        f"the Mullins effect: {', '.join(SOFTENINGS)} (default: if cycles show it)",
+        f"the Mullins effect: {', '.join(SOFTENINGS)} (default: fitted if repeated cycles show it)",
     )
-    add("shift", str, f"the temperature shift: {', '.join(SHIFTS)} (default: wlf, if T varies)")
+    add(
+        "shift",
+        str,
+        f"the temperature shift: {', '.join(SHIFTS)} (default: wlf if the temperature T varies)",
+    )
     add("seed", int, "the random seed for the initial weights")
     parser.add_argument(
         "--preset",
         choices=PRESETS,
         default="default",
-        help="'paper' uses the networks and the optimiser of the paper's Table 3",
+        help="'paper' uses the networks and the optimiser of Garcia-Avila et al. (2026), Table "
+        "3. It is far slower, and gives no error band",
     )
     parser.add_argument(
         "--iterations",
         type=int,
-        help="the largest number of iterations in each stage, or of epochs with --preset paper",
+        help="the largest number of iterations in each stage (default: 150), or of epochs with "
+        "--preset paper",
     )
     parser.add_argument(
-        "--no-chain-penalty", action="store_true", help="let Arruda-Boyce chains approach locking"
+        "--no-chain-penalty",
+        action="store_true",
+        help="remove the penalty that keeps Arruda-Boyce chains away from locking",
     )
 
 

@@ -51,7 +51,9 @@ def read_text(path: PathLike, limit: int, encoding: str = "") -> str:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(f"{path}: row {line}: is not text in '{encoding}'") from None
         if chosen != "utf-8":
-            raise InputError(f"{path}: damaged, or not {chosen} text as it seems") from None
+            raise InputError(
+                f"{path}: damaged: it looks like {chosen} text, but cannot be decoded"
+            ) from None
         text = content.decode("cp1252", errors="replace")
     except (LookupError, ValueError):
         raise InputError(

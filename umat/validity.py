@@ -46,8 +46,8 @@ def beyond_fit(material: Material, I1: float, rate: float, glassy_I1: float = 3.
     strain = np.sqrt(max(glassy_I1 - 3, 0) / 3)
     if strain > 1.01 * (limit := material.fitted.get("glassy_strain", (0, np.inf))[1]):
         sentences.append(
-            f"a glassy mixture of '{material.name}' is strained by {strain:.1%}, past the "
-            f"{100 * limit:.3g}% up to which it holds. It rests on small-strain data, and models "
+            f"a glassy mixture of '{material.name}' is strained by {strain:.1%}, beyond its limit "
+            f"of {100 * limit:.3g}%. The material is fitted to small-strain data, and models "
             "neither yield nor fracture, so its stress there is too high"
         )
     if "I1" in material.fitted and I1 - 3 > 1.01 * (most := material.fitted["I1"][1] - 3) > 0:
@@ -67,8 +67,8 @@ def beyond_fit(material: Material, I1: float, rate: float, glassy_I1: float = 3.
     shortest, reached = material.fitted.get("time", (0.0, np.inf))[0], np.sqrt(max(I1 - 3, 0) / 3)
     if "rate" not in material.fitted and shortest * rate > 1.01 * reached > 0:
         sentences.append(
-            f"the strain rate leaves the range that '{material.name}' was fitted to: at its peak "
-            f"of {rate:.3g} /s, the largest strain takes {reached / rate:.2g} s, and its data "
-            f"start at {shortest:.3g} s"
+            f"the strain rate leaves the range that '{material.name}' was fitted to: at the peak "
+            f"rate of {rate:.3g} /s, the largest strain is reached in {reached / rate:.2g} s, but "
+            f"the shortest time in the data is {shortest:.3g} s"
         )
     return sentences

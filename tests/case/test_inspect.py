@@ -57,7 +57,7 @@ def test_a_whole_case_on_two_ranks_without_torch(tmp_path):
     assert done.stdout.count("The picture is in results/bar.png") == 1
     found = rows(done.stdout)
     assert found["patch"] == ["3", "6", "(1, 1.5, 3)", "+z", "pressure 0.1 MPa"]
-    assert found["right"][3:] == ["+x", "held in y; moved up to 0.5 mm in x"]
+    assert found["right"][3:] == ["+x", "held in y; moved by up to 0.5 mm in x"]
     assert found["lid = top"] == ["9", "18", "(3, 1.5, 3)", "+z", "sphere 'ball'"]
     assert found["core"] == ["1", "2", "(3, 1.5, 1.5)", "agilus-vero, P = 92 to 96"]
     assert found["whole part"][:2] == ["27", "54"]

@@ -102,7 +102,7 @@ def test_an_old_run_is_never_overwritten_unasked(run, write, tmp_path):
     with pytest.raises(InputError, match="no checkpoint to resume from"):
         run(resume=True)
     (folder / "history.csv").write_text("time,stretch\n0,1\n")
-    with pytest.raises(InputError, match="no run wrote this"):
+    with pytest.raises(InputError, match="not written by a run"):
         run(overwrite=True)
 
 
@@ -150,7 +150,7 @@ def test_a_script_is_held_to_the_same_rules(tmp_path):
         return record(simulation, tmp_path, [1], plot=None, **options)
 
     attempt(0.1)
-    with pytest.raises(InputError, match="holds a run already"):
+    with pytest.raises(InputError, match="already holds a run"):
         attempt(0.1)
     with pytest.raises(InputError, match=r"has changed: .*the loads"):
         attempt(0.2, resume=True)

@@ -71,7 +71,7 @@ def test_a_search_survives_a_failure_and_a_stop_and_says_what_is_out_of_reach(
     with pytest.raises(Stopped, match="--resume"):
         run_design(case, out)
     assert np.load(out / "grading.npy").mean() < 79
-    with pytest.raises(InputError, match="holds a design already"):
+    with pytest.raises(InputError, match="already holds a design"):
         run_design(case, out)
     with pytest.raises(InputError, match="the case has changed"):
         run_design(

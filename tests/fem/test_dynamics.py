@@ -150,7 +150,7 @@ def test_the_tangent_is_exact_with_a_cavity_and_a_driven_tool(density):
         ({"mass": -1, "force": {"z": -1}}, "positive and finite"),
         ({"force": {"Z": -1}}, "axis"),
         ({"force": -1}, "by axis"),
-        ({"force": {"z": -1}, "z": -1}, "both moved and free along z"),
+        ({"force": {"z": -1}, "z": -1}, "both a displacement and a force or velocity along z"),
         ({"force": {"x": 1, "z": -1}}, "neither friction nor mass"),
     ],
 )

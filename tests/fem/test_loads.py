@@ -151,6 +151,6 @@ def test_an_inner_surface_takes_a_traction_but_no_pressure(cell):
     pulled.displace("bottom", x=0, y=0, z=0)
     pulled.traction("joint", z=0.01)
     pulled.force("joint", z=0.02)
-    with pytest.raises(InputError, match=r"'joint' has facets within .* no side to push from"):
+    with pytest.raises(InputError, match=r"'joint' has facets within .* needs an outer side"):
         pulled.pressure("joint", 0.01)
     assert pulled.run([0])["bottom.force_z"] == pytest.approx(-0.08)

@@ -130,7 +130,7 @@ def test_no_column_of_time_is_ignored_in_silence(lab):
     lab.save([HEADER, *one.tolist()])
     (curve,) = lab.read("rate = 1")
     assert "not from column 'Time (s)'" in curve.reading[-1]
-    assert "40 s by its clock" in curve.doubts[0]
+    assert "40 s according to its time column" in curve.doubts[0]
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_rows_that_share_a_time_are_all_kept(study):
         (GOOD, "[[curves]]\nfile = 'absent.csv'", "absent.csv: cannot be read"),
         (GOOD, "[[curves]]\nfile = 'a_*.csv'", r"curves\[2\].file: no file"),
         (GOOD, "rte = 1", "Did you mean 'rate'"),
-        (GOOD.replace("time", "n"), "rate = 1\n[[curves]]\nfile = 'test.csv'", "no column of time"),
+        (GOOD.replace("time", "n"), "rate = 1\n[[curves]]\nfile = 'test.csv'", "no time column"),
     ],
 )
 def test_faults_stop_the_reading(study, text, keys, message):

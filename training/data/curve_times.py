@@ -43,7 +43,8 @@ def timed(trace: Trace, entry: Section, curve: Curve) -> Curve:
         sound = np.diff(trace.clock.values).min() >= 0
         if rate and sound and not 1 / OTHER_RATE < lasts / np.ptp(time) < OTHER_RATE:
             doubts.append(
-                f"lasts {np.ptp(time):.4g} s at its {keys[0]}, but {lasts:.4g} s by its clock"
+                f"lasts {np.ptp(time):.4g} s at the given {keys[0]}, but {lasts:.4g} s according "
+                "to its time column"
             )
     reading = [*curve.reading, source]
     return replace(
@@ -62,7 +63,7 @@ def _clock_times(trace: Trace, entry: Section, stretch: Array) -> Array:
         if "time" not in entry.section("columns", optional=True) and "held_at" not in entry:
             rate = typical_rate(np.median(np.abs(steps)) * np.arange(len(values)), stretch)
             if np.isfinite(rate) and (steps < 0).sum() > 1:
-                choice = float(f"{rate:.3g}"), "to use that in place of the clock"
+                choice = float(f"{rate:.3g}"), "to use that rate instead of the time column"
                 raise Question(fault, entry, "rate", choice)
         if row >= 3:
             rows = sorted([sheet.lines[0], sheet.lines[row - 1]])

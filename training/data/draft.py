@@ -158,7 +158,10 @@ def _lines(entry: _Entry) -> list[str]:
         ]
         blocks.append("\n".join([_comment(f"Question: {cause}."), *answers]))
     if entry.relaxed and "rate" not in entry.keys:
-        asked = "Question: without times, it is an equilibrium curve. Was it run at a known rate?"
+        asked = (
+            "Question: this file has no time column, so it is read as an equilibrium curve. Was "
+            "it run at a known rate?"
+        )
         blocks.append(f"{_comment(asked)}\n# rate = 0.01  # of strain, in 1/s")
     return blocks
 

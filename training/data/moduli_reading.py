@@ -42,7 +42,7 @@ def _measured(
 ) -> list[Moduli]:
     if re.search(r"tau|prony|\*visco", " ".join(sheet.names).lower()) and "columns" not in entry:
         fault = sheet.error("holds a Prony series, which needs the modulus that it refers to")
-        raise Question(fault, entry, prony.LEVELS[0], (1.0, "with its true value"))
+        raise Question(fault, entry, prony.LEVELS[0], (1.0, "with its actual value"))
     columns = Columns(sheet, entry, ("time", "frequency", "temperature", *MODULI, "tan_delta"))
     values: dict[Kind, Array] = {}
     if "frequency" in columns and "storage_modulus" in columns:
@@ -61,7 +61,9 @@ def _measured(
             "needs columns of time and relaxation modulus, or of frequency and storage modulus"
         )
         kinds = {"time": 1, "relaxation_modulus": 2}, {"frequency": 1, "storage_modulus": 2}
-        choices = [(extended(entry, "columns", each), "with their true numbers") for each in kinds]
+        choices = [
+            (extended(entry, "columns", each), "with the actual column numbers") for each in kinds
+        ]
         raise Question(fault, entry, "columns", *choices)
     factor, note = to_young(entry, columns.mentions(), sheet.path)
     temperature, series = _temperature(columns, descriptors), []

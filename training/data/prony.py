@@ -54,7 +54,11 @@ def read_series(path: Path, entry: Section, descriptors: Mapping[str, float], na
         *(name, "relaxation", time, values, mixture_of(descriptors)),
         temperature=None if T is None else T.repeat(len(times)),
         decades=decades if "shift" in entry else None,
-        reading=[f"a Prony series of {len(g)} terms, of which any k is ignored", *reading, *note],
+        reading=[
+            f"a Prony series of {len(g)} terms, whose bulk ratios k are ignored",
+            *reading,
+            *note,
+        ],
     )
 
 
@@ -96,7 +100,9 @@ def _table(path: Path, entry: Section) -> Terms:
         columns.numbers = {quantity: n for n, quantity in enumerate(PRONY, 1)}
     if "g" not in columns or "tau" not in columns:
         fault = sheet.error("a Prony series has the columns g, k and tau")
-        raise Question(fault, entry, "columns", ({"g": 1, "tau": 2}, "with their true numbers"))
+        raise Question(
+            fault, entry, "columns", ({"g": 1, "tau": 2}, "with the actual column numbers")
+        )
     return columns.read("g"), columns.read("tau"), sheet.lines, columns.reading
 
 

@@ -95,7 +95,9 @@ def _zeroed(trace: Trace, entry: Section) -> Trace:
     deformation, load, held = trace.deformation, trace.load, "held_at" in entry
     if entry.flag("zero", False):
         if held and abs(load.values[0]) > 0.5 * np.abs(load.values).max():
-            fault = trace.sheet.error("is loaded in its first row, so that cannot be its zero")
+            fault = trace.sheet.error(
+                "is already loaded in its first row, so that row cannot be used as the zero"
+            )
             raise Question(fault, entry, "zero", (False, ""))
         offsets = 0.0 if held else deformation.change[0], load.values[0]
         return replace(
@@ -173,7 +175,9 @@ def _beyond_limits(trace: Trace, entry: Section, stretch: Array) -> InputError |
         if "strain" in column.quantity and not column.unit:
             in_percent = extended(entry, "units", {column.quantity: "%"}), "if that is its unit"
             return Question(trace.sheet.error(cause, row), entry, "units", in_percent)
-        check = "the specimen's length" if column.quantity == "displacement" else "its measure"
+        check = (
+            "the specimen's length" if column.quantity == "displacement" else "its strain measure"
+        )
         return trace.sheet.error(f"{cause}; check its unit and {check}", row)
     return None
 

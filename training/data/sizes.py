@@ -49,7 +49,7 @@ def check_size(trace: Trace, entry: Section) -> None:
         sections = [{"diameter": 10}, {"width": 6, "thickness": 3}]
         sections = sections[1:] if "width" in given or "thickness" in given else sections
     choices = [({**size, **section, **size}, "") for section in sections]
-    choices[-1] = choices[-1][0], f"with its true size, in {size.get('unit', 'mm')}"
+    choices[-1] = choices[-1][0], f"with its actual size, in {size.get('unit', 'mm')}"
     raise Question(fault, entry, "specimen", *choices)
 
 

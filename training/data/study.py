@@ -146,8 +146,8 @@ def survey_study(path: PathLike) -> tuple[Study, list[InputError]]:
         if len(curves) > MOST_CURVES:
             raise top.error(f"its files hold more than the limit of {MOST_CURVES} curves")
     for file, entry in untimed if not all(curve.relaxed for curve in curves) else ():
-        fault = entry.error(f"{file.name} has no column of time, and other curves have a time")
-        choices = (0.01, "with its true rate of strain in 1/s"), (0, "for an equilibrium curve")
+        fault = entry.error(f"{file.name} has no time column, but other curves have a time")
+        choices = (0.01, "with its actual strain rate in 1/s"), (0, "for an equilibrium curve")
         faults.append(Question(fault, entry, "rate", *choices))
     about: dict[str, Any] = {key: top.text(key) for key in ("credit", "limits") if key in top}
     if top.flag("synthetic", False):
@@ -200,7 +200,11 @@ def _files(
             given = entry.section("descriptors", optional=True)
             for name in given:
                 if not name.isidentifier():
-                    raise given.error("a name has letters, digits and _, and no digit first", name)
+                    raise given.error(
+                        "a name may contain only letters, digits and _, and must not start with "
+                        "a digit",
+                        name,
+                    )
             for file in matching_files(entry):
                 for name in file.numbers:
                     if name in given or name in own:

@@ -75,10 +75,13 @@ def _of_fit(result: Fit, directory: Path) -> Iterator[Entry]:
     if result.material.branches:
         one, two = analyses.branch_counts(result.study, result.settings)
         stresses = ([each.stress for each in fit.simulations] for fit in (two, one))
-        caption = f"One branch (dashed) misses by {one.nrmse:.2%}, two (full) by {two.nrmse:.2%}."
+        caption = (
+            f"The error is {one.nrmse:.2%} with one branch (dashed). With two (solid), it is "
+            f"{two.nrmse:.2%}."
+        )
         yield "branches", curves_figure(result.study, *stresses), caption
     losses = analyses.loss_landscape(result, LANDSCAPE, result.settings.seed)
     rows = ((LANDSCAPE[i], LANDSCAPE[j], loss) for (i, j), loss in np.ndenumerate(losses))
     write_csv(directory / "landscape.csv", ("first", "second", "nrmse"), rows)
-    caption = "The loss along two random directions, in units of the length of the weights."
+    caption = "The loss along two random directions, in units of the norm of the weights."
     yield "landscape", surveys.landscape_figure(LANDSCAPE, losses), caption

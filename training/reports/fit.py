@@ -76,8 +76,8 @@ def _add_uncertainty(page: Page, result: Fit) -> None:
     scatter = " and ".join(f"{x:.1%} between {name}" for name, x in result.scatter.items())
     page.text(
         f"The stiffness is taken to scatter by {scatter} (standard deviations), and noise and "
-        f"misfit add {uncertainty.misfit:.2%} of a curve's range. Where a study has few "
-        "mixtures or repeats, these figures lean on what is usual."
+        f"misfit add {uncertainty.misfit:.2%} of a curve's range. Where a study has few mixtures "
+        "or repeats, these figures depend mostly on the priors."
     )
     if "batches" in result.scatter:
         page.text(
@@ -91,10 +91,11 @@ def _add_uncertainty(page: Page, result: Fit) -> None:
     page.figure(band_figure(result), "The band away from the data. Dotted lines mark the tests.")
     if tests := result.next_tests:
         page.text(
-            f"The test that would narrow the band most is {tests[0]}. The table has the best in "
-            "each mode, and by how much it would narrow the material's own part of the band, over "
-            "all mixtures, modes and rates. No test takes away the scatter. A mode that has not "
-            "been tested tends to come first, because only a second mode tells I2 from I1."
+            f"The test that would narrow the band most is {tests[0]}. The table gives the best "
+            "test in each mode, and how much it would reduce the uncertainty of the model over "
+            "all mixtures, modes and rates. No test reduces the scatter of specimens. A mode "
+            "that has not been tested tends to come first, because only a second mode separates "
+            "the effects of I1 and I2."
         )
         page.table(
             ("mode", "mixture", "rate (1/s)", "to a stretch of", "narrows it by"),
@@ -117,9 +118,10 @@ def _add_moduli(page: Page, result: Fit) -> None:
     text = "G is the shear modulus, and E = 3 G is Young's modulus."
     if material.branches:
         text += (
-            " A flow need not be linear, so a branch's relaxation time is given just after a "
-            "sudden uniaxial strain of two sizes. A time far outside those of the tests is a "
-            "guess, and so is the modulus of a branch that relaxed too fast for any test to feel."
+            " The flow rule may be nonlinear, so each relaxation time is given just after a "
+            "uniaxial step in strain, for two sizes of step. A time far outside those of the "
+            "tests is a guess, and so is the modulus of a branch that relaxes too fast for any "
+            "test to detect."
         )
     page.text(text)
     header, *rows = moduli_table(material, shown)

@@ -43,7 +43,7 @@ def read_history(section: Section, units: Units, likely_column: str = "") -> His
             section.allow("time", "values", "repeat", "file", "cycles")
             history = History(section.numbers("time"), section.numbers("values"))
         if history.time[0] < 0:
-            raise section.error(f"time starts at 0, not at {history.time[0]:g}")
+            raise section.error(f"time must not be negative, but starts at {history.time[0]:g}")
         return _repeated(section, history, section.integer("repeat", 1, minimum=1))
 
 
@@ -68,7 +68,9 @@ def _repeated(section: Section, history: History, count: int) -> History:
     if count * (len(time) - 1) > MAX_POINTS or count > MAX_POINTS:
         raise section.error(f"the history has more points than the limit of {MAX_POINTS:,}")
     if count > 1 and values[0] != values[-1]:
-        raise section.error(f"to repeat, it must end at {values[0]:g}, as it starts")
+        raise section.error(
+            f"to be repeated, the history must end at its starting value, {values[0]:g}"
+        )
     later = time[1:] + (time[-1] - time[0]) * np.arange(1, count)[:, None]
     return History([*time, *later.ravel()], [*values, *np.tile(values[1:], count - 1)])
 
@@ -85,7 +87,7 @@ def _from_file(section: Section, units: Units, likely: str) -> History:
     others = [n for n in (1, 2) if sheet.has(n) and sheet.label(n) != sheet.label(clock)]
     named = likely and sheet.has(likely)
     if "column" not in section and not named and (sheet.has(3) or not others):
-        raise sheet.error("say with `column` which of its columns holds the values")
+        raise sheet.error("set `column` to the column that holds the values")
     load = column("column", likely if named else others[0] if others else 1)
     unit = sheet.unit(load)
     if unit and unit not in units:

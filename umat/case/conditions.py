@@ -59,7 +59,7 @@ def response(simulation: fem.Simulation) -> str:
 def _support(section: Section, on: str, simulation: fem.Simulation, held: set[str]) -> None:
     def hold(axes: Any) -> None:
         if twice := held & set(axes):
-            raise section.error(f"'{on}' is held or moved twice along {min(twice)}")
+            raise section.error(f"'{on}' has two Dirichlet conditions along {min(twice)}")
         held.update(axes)
 
     if section.flag("symmetry", False):
@@ -82,7 +82,7 @@ def _load(section: Section, on: str, simulation: fem.Simulation) -> None:
         simulation.pressure(on, read_amount(section, "pressure", STRESSES))
     if "volume" in section:
         if "pressure" in section:
-            raise section.error("give a pressure or a volume, since each follows from the other")
+            raise section.error("give either a pressure or a volume, but not both")
         simulation.cavity(on, read_amount(section, "volume", VOLUMES))
     if "traction" in section:
         simulation.traction(on, **read_vector(section.section("traction"), STRESSES))

@@ -38,7 +38,7 @@ def point(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="P=81.9",
-        help="the value of each descriptor",
+        help="the composition, as NAME=VALUE for each descriptor",
     )
     parser.add_argument(
         "--mode",
@@ -130,5 +130,7 @@ def _composition(settings: list[str]) -> dict[str, float]:
         try:
             values[name.strip()] = float(value)
         except ValueError:
-            raise InputError(f"--at {setting}: expected a name and a number, as P=81.9") from None
+            raise InputError(
+                f"--at {setting}: expected a name and a number, such as P=81.9"
+            ) from None
     return values

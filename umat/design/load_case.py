@@ -139,8 +139,8 @@ class LoadCase:
             raise self.case.error("the gradient does not cover inertia", "density")
         if any(len(load.own) for load in simulation.model.loads):
             raise self.case.error(
-                "the gradient covers neither a `volume`, nor a tool with a `force` or a `mass`. "
-                "Give the pressure, or the tool's displacement"
+                "the gradient covers neither a `volume` nor a tool with a `force` or a `mass`. "
+                "Prescribe the pressure or the tool's displacement instead"
             )
         with self.case.blamed():
             columns = [*simulation.report()][1:]
@@ -185,7 +185,7 @@ class LoadCase:
         if tools and simulation.time and all(tool.slack for tool in tools):
             raise NotCovered(
                 f"no tool presses on the part at time {simulation.time:g}. The gradient does not "
-                "cover a loose body. Hold it by a support or a symmetry plane"
+                "cover a loose body. Restrain it with a Dirichlet condition or a symmetry plane"
             )
 
     def _report(self, simulation: Simulation) -> dict[str, float]:

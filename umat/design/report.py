@@ -50,7 +50,7 @@ def write_report(findings: Findings, store: Store) -> None:
     with style.context(["default", STYLE]):
         image = page.figure(_overview(findings), "The grading, and each goal at the start and now.")
         page.figure(_sections(findings), "The grading in three cuts through its middle.")
-        page.figure(_convergence(findings), "Each goal's figure, trial by trial.")
+        page.figure(_convergence(findings), "The value of each goal in each trial.")
     with atomic(store.picture) as scratch:
         scratch.write_bytes(image)
     page.write(store.report)
@@ -80,15 +80,14 @@ def _remarks(findings: Findings) -> list[str]:
         remarks.append(f"The goal was not reached: {names}.")
         if journey.finished:
             remarks.append(
-                "The search has converged, so the goal cannot be reached from this start, with "
-                "this "
-                f"range and smoothing length. {share:.0%} of the grading is at an end of its range."
+                "The search has converged, so the goal cannot be reached from this start with "
+                f"this range and smoothing length. {share:.0%} of the grading is at an end of its "
+                "range."
             )
     if not journey.finished:
         remarks.append(
             f"The search ended after its {len(journey.log)} iterations, before it had converged. "
-            "To "
-            "go on, raise `iterations` and resume."
+            "To continue, raise `iterations` and resume."
         )
     if failed := sum(np.isnan(row[0]) for row in journey.log):
         remarks.append(f"{failed} of the trials failed to converge or lost stability.")

@@ -45,7 +45,7 @@ def run_design(
         def stop_if_asked() -> None:
             if comm.allreduce(stop.made_at is not None):
                 raise Stopped(
-                    f"stopped. Continue with --resume; the best so far is in {store.path}"
+                    f"stopped. Continue with --resume; the best grading so far is in {store.path}"
                 )
 
         say(comm, f"{Path(path).name}: {len(problem.start):,} design variables")
@@ -104,7 +104,7 @@ def _search(problem: Problem, store: Store, journey: Journey) -> None:
 
 def _finish(problem: Problem, store: Store, journey: Journey, start: Outcome) -> dict[str, Array]:
     comm, histories, warnings = problem.comm, [], []
-    say(comm, f"Running {store.case} afresh")
+    say(comm, f"Running {store.case} to check the result")
     for number, (case, file) in enumerate(zip(problem.cases, store.case_files(problem))):
         rows, simulation = case.judge(read_case(file, comm), problem.on_step)
         histories.append(rows)
@@ -124,5 +124,5 @@ def _finish(problem: Problem, store: Store, journey: Journey, start: Outcome) ->
         write_report(findings, store)
 
     on_root(comm, write)
-    say(comm, f"\n{summary(findings)}\nThe case is {store.case}, and the report {store.report}")
+    say(comm, f"\n{summary(findings)}\nThe case is {store.case}, and the report is {store.report}")
     return history

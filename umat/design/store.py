@@ -42,7 +42,7 @@ class Store:
                 )
         elif not (resume or overwrite):
             raise InputError(
-                f"{self.path}: holds a design already. Continue it with --resume, replace it with "
+                f"{self.path}: already holds a design. Continue it with --resume, replace it with "
                 "--overwrite, or name another folder"
             )
         return resume and self.checkpoint.exists()
@@ -85,8 +85,8 @@ class Store:
             start, then, SAME_START, 1e-6
         ):
             raise InputError(
-                f"{self.path}: cannot be resumed, since the case has changed in more than its "
-                "`iterations`. Undo that, or start again with --overwrite"
+                f"{self.path}: cannot be resumed, since the case has changed, and only "
+                "`iterations` may change. Undo that, or start again with --overwrite"
             )
         return journey
 

@@ -57,8 +57,8 @@ class Simulation:
     is at its last converged step. `u` and `p` are the displacement and the pressure.
 
     In the loads, `on` is a boundary's name, a test of the coordinates, or facet indices. Every
-    amount is a number or a `History`. A boundary that is held or pulled reports its force and
-    moment under its own name, or under the `name` that it is given.
+    amount is a number or a `History`. A Dirichlet condition or a `force` reports its force and
+    moment under the boundary's name, or under the `name` that it is given.
 
     Args:
         material: A `Material`, a shipped name, a file, or a list of `Region`s.
@@ -71,12 +71,12 @@ class Simulation:
         solver: "direct", "iterative", or "auto", which chooses by size and shape.
         petsc_options: Options for SNES, KSP and PC, without a prefix.
         degree: The quadrature degree.
-        stabilise: Replace the element's penalty on the volume by a stiff one, or by none.
+        stabilise: True gives a stiff volumetric penalty, and False none. By default it adapts.
         buckling: Check each state's stability, and follow a stable branch where that is lost.
         density: In kg/m³, for regions without their own. Without one, the part is quasi-static.
-        length_unit: The mesh's, which a density or a mass needs unless stresses are in MPa.
+        length_unit: The mesh's unit. A density or a mass needs it, unless stresses are in MPa.
         self_contact: Keep the part's walls and bodies from passing through each other.
-        self_friction: Coulomb's coefficient between those.
+        self_friction: The friction coefficient in self-contact.
     """
 
     def __init__(
@@ -165,7 +165,7 @@ class Simulation:
         *,
         name: str = "",
     ) -> None:
-        """Hold components at the nearest node, to stop a drift. A pin should carry no force."""
+        """Remove a rigid-body motion by fixing the nearest node. A pin should carry no force."""
         self._hold(
             supports.translation(
                 _name(None, name), self.model.supports.node_near(at), _components(x, y, z)
@@ -173,8 +173,8 @@ class Simulation:
         )
 
     def pressure(self, on: Selection, amount: Amount, *, name: str = "") -> None:
-        """Push on a boundary, along its normal as it deforms. It reports the volume swept."""
-        facets = self._outside(on, "a pressure there has no side to push from. Give a traction")
+        """Apply a follower pressure to a boundary, which then reports the volume it sweeps."""
+        facets = self._outside(on, "a pressure needs an outer side. Give a traction instead")
         self._add(Pressure(self.u, facets, as_history(amount), _name(on, name)))
 
     def cavity(self, on: Selection, volume: Amount, *, name: str = "") -> None:
@@ -262,7 +262,7 @@ class Simulation:
         return list(self.loop.state.instabilities) if self._started else []
 
     def advance(self, time: float, on_step: Callable[[], None] | None = None) -> None:
-        """Step to `time`, calling `on_step` after each step. Raises `SolveError` if stuck."""
+        """Step to `time`, calling `on_step` after each step. Raises `SolveError` on failure."""
         if not self.time * (1 - SAME_TIME) <= time < np.inf:
             raise InputError(f"time must run forwards, but {time:g} follows {self.time:g}")
         with thread_limit(self._comm):
@@ -306,11 +306,11 @@ class Simulation:
         return {"displacement": self.u, "pressure": self.p, **self._fields(pressure)}
 
     def warnings(self) -> list[str]:
-        """Sentences on what to know of the run, such as how far it left the fitted ranges."""
+        """The run's warnings, such as how far it left the material's fitted ranges."""
         return [sentence for sentences in self._warnings().values() for sentence in sentences]
 
     def snapshot(self) -> Snapshot:
-        """The committed state, for `restore` on the same simulation or one described alike."""
+        """The committed state, for `restore` on this simulation or an identical one."""
         return self.loop.state.snapshot()
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -339,7 +339,9 @@ class Simulation:
         unused = self.loop.newton.warnings() if self._started else []
         lost = [str(each) for each in self.instabilities if each.kind != "collapse"]
         if len(lost) > MOST_TOLD:
-            lost[MOST_TOLD - 1 :] = [f"it loses stability {len(lost) - MOST_TOLD + 1} more times"]
+            lost[MOST_TOLD - 1 :] = [
+                f"the part loses stability {len(lost) - MOST_TOLD + 1} more times"
+            ]
         ranges = self.model.points.warnings()
         return {RangeWarning: ranges, StabilityWarning: lost, UserWarning: unused}
 
@@ -367,7 +369,10 @@ class Simulation:
 
     def _check_not_started(self) -> None:
         if self._started:
-            raise InputError("loads come before the first step; give a History to start one later")
+            raise InputError(
+                "loads must be added before the first step; use a History for a load that starts "
+                "later"
+            )
 
 
 def _name(on: Selection | None, name: str) -> str:
@@ -382,7 +387,9 @@ def _densities(
     given = [shared if region.density is None else region.density for region in regions]
     densities = [density for density in given if density is not None]
     if densities and len(densities) < len(given):
-        raise InputError("some regions have a density and others have none. Give one to all")
+        raise InputError(
+            "some regions have a density and others have none. Give every region a density"
+        )
     for density in densities:
         if not LIGHTEST <= density <= HEAVIEST:
             raise InputError(

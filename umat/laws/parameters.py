@@ -34,7 +34,8 @@ class LogTable:
         numbers = [x for table in self.within for x in table.values if not isinstance(x, LogTable)]
         if not (min(numbers) > 0 or max(numbers) < 0):
             raise InputError(
-                "a table is interpolated in its logarithm, so its values need one sign and no zero"
+                "a table is interpolated logarithmically, so its values must be all positive or "
+                "all negative"
             )
 
     @property

@@ -58,4 +58,7 @@ def _check_networks(law: Law, Z: Values) -> None:
         if not (np.isfinite(values) & (values >= 0)).all():
             raise InputError(f"{law.name}: the network {name} is negative or not finite in places")
         if isinstance(network, NeuralOde) and (np.diff(values * inputs[0]) < 0).any():
-            raise InputError(f"{law.name}: alpha falls as I1 rises: the Euler map is not monotone")
+            raise InputError(
+                f"{law.name}: the energy is not polyconvex: alpha falls as I1 rises, because the "
+                "Euler steps of its NODE are not monotone"
+            )

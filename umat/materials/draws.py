@@ -17,7 +17,7 @@ MOST_DRAWS = 10_000
 
 
 def draw_materials(material: Material | PathLike, count: int, seed: int = 0) -> list[Material]:
-    """Materials that a new specimen of a fitted one could be. Each is admissible.
+    """Sample admissible materials from a fit's uncertainty, each like a new specimen.
 
     The same `count` and `seed` give the same materials. They are spread evenly over the
     uncertainty, so the 5th to 95th percentile of a result over twenty or so is a fair 90 % band.
@@ -54,7 +54,7 @@ def variants(material: Material) -> list[Material]:
 def uncertainty_of(material: Material) -> Uncertainty:
     if material.uncertainty is None:
         raise InputError(
-            f"'{material.name}' carries no uncertainty; a material has one once `umat fit` has "
-            "fitted it to the end with the default preset"
+            f"'{material.name}' carries no uncertainty. Only a completed `umat fit` to curves, "
+            "with the default preset, gives one"
         )
     return material.uncertainty

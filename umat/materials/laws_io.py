@@ -79,7 +79,9 @@ def _read_table(section: Section, ranges: Mapping[str, Range]) -> LogTable:
     section.allow("values", *ranges)
     over = [key for key in section if key != "values"]
     if len(over) != 1:
-        raise section.error("a table is over one descriptor, as { P = [60, 100], values = [2, 1] }")
+        raise section.error(
+            "a table must be over one descriptor, such as { P = [60, 100], values = [2, 1] }"
+        )
     points, (low, high) = section.numbers(over[0]), ranges[over[0]]
     given, others = section.entries.get("values"), {n: r for n, r in ranges.items() if n != over[0]}
     values: list[Any]

@@ -30,7 +30,7 @@ def shipped_materials() -> list[str]:
 
 
 def load_material(source: Material | PathLike) -> Material:
-    """A shipped material by name, a fitted `.safetensors` file, or a typed `.toml` file."""
+    """A shipped material by name, a fitted `.safetensors` file, or a `.toml` file."""
     if isinstance(source, Material):
         return source
     path = Path(source)

@@ -124,7 +124,10 @@ def _laid(block: Block, points: Points, cells: Block, mesh: Points, source: Path
     what = "faces" if block.dim == 2 else "cells"
     for bad, fault in (
         (missing, f"are not {what} of the mesh in {source.name}"),
-        (distance[:, 1] <= tolerance, "lie where the mesh has two, so give both the same points"),
+        (
+            distance[:, 1] <= tolerance,
+            "lie where the mesh has two that coincide, so give both files the same points",
+        ),
     ):
         if bad.any():
             where = ", ".join(f"{x:.6g}" for x in theirs[bad][0].mean(axis=0))

@@ -112,8 +112,8 @@ def check_solids(kinds: set[str], count: int) -> None:
         )
     if len(kinds) > 1 or not kinds <= SOLIDS:
         raise InputError(
-            f"it holds cells of type {' and '.join(sorted(kinds))}, but must hold tetrahedra "
-            "alone or hexahedra alone, all of first or all of second order"
+            f"it holds cells of type {' and '.join(sorted(kinds))}, but must hold only tetrahedra "
+            "or only hexahedra, all of first or all of second order"
         )
     if count > MAX_CELLS:
         raise InputError(f"{count:,} cells are over the limit of {MAX_CELLS:,}")

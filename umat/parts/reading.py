@@ -122,7 +122,7 @@ def _listing(paths: list[Path], size: float | None) -> Listing:
             f"({', '.join(_GRID_READERS)}), can be combined"
         )
     if size is not None:
-        raise InputError("it is a mesh already; `size` is for bodies that have yet to be meshed")
+        raise InputError("it is already a mesh, and `size` applies only to STL, 3MF and STEP files")
     if suffixes[0] in _READERS:
         return _READERS[suffixes[0]](paths[0], SIZE_LIMIT)
     grids = []

@@ -40,7 +40,7 @@ class Notebook:
         if still := [axis for axis in "xyz" if axis in amounts and axis not in moving]:
             self.actions.append(Action("held", f"held in {', '.join(still)}", [on]))
         if moving:
-            self._directed("moved", "moved", [on], moving, "mm")
+            self._directed("moved", "moved by", [on], moving, "mm")
 
     def rotate(
         self, on: str, axis: Sequence[float], angle: Amount, origin: Sequence[float]
@@ -91,9 +91,9 @@ class Notebook:
         )
         text += f", {mass:g} kg" if mass else ""
         drives = [
-            (", thrown", velocity, "mm/s"),
-            (", pushed", force, "N"),
-            (", moved", motion, "mm"),
+            (", thrown at", velocity, "mm/s"),
+            (", pushed with", force, "N"),
+            (", moved by", motion, "mm"),
         ]
         how, amounts, unit = next((drive for drive in drives if drive[1]), ("", {}, ""))
         self._directed("contact", text + how, touched, amounts or {}, unit, tool)

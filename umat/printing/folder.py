@@ -40,9 +40,8 @@ def replaced_files(folder: Path, overwrite: bool, inputs: Collection[Path]) -> l
             )
     if found and not overwrite:
         raise InputError(
-            f"{folder}: this folder holds slices already. Replace them with --overwrite, or name "
-            "another "
-            "folder"
+            f"{folder}: this folder already holds slices. Replace them with --overwrite, or name "
+            "another folder"
         )
     return found
 

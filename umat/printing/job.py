@@ -106,7 +106,10 @@ def _notes(case: Section, layers: Layers, palette: Palette) -> list[str]:
         fate = f"filled with {palette.colours[code - 1]}" if code else "left empty"
         notes.append(f"the region '{name}' has no {layers.descriptor or 'mixture'}, and is {fate}")
     if layers.ranges and max(layers.ranges) <= 1 < palette.values[-1]:
-        notes.append(f"{layers.descriptor} looks like a fraction; if it is, set --resin to suit")
+        notes.append(
+            f"{layers.descriptor} looks like a fraction; if it is, give the resins' values as "
+            "fractions with --resin"
+        )
     if any(boundary.flag("symmetry", False) for boundary in case.sections("boundary")):
         notes.append("the case has a plane of symmetry, and only the modelled side is printed")
     if (missing := FEWEST_SLICES - layers.grid.layers) > 0:

@@ -45,7 +45,7 @@ class Folder:
         if resume:
             raise InputError(f"{self.path}: holds results, but no checkpoint to resume from")
         raise InputError(
-            f"{self.path}: holds a run already. Continue it with --resume, replace it with "
+            f"{self.path}: already holds a run. Continue it with --resume, replace it with "
             "--overwrite, or name another folder"
         )
 
@@ -81,7 +81,10 @@ class Folder:
         with self._writing():
             # A table of loads may well have the same name.
             if self.history.exists() and b"external_work" not in self.history.read_bytes():
-                raise InputError(f"{self.history}: no run wrote this, so it is not overwritten")
+                raise InputError(
+                    f"{self.history}: this file was not written by a run, so it is not "
+                    "overwritten. Name another folder"
+                )
             for file in self._results:
                 file.unlink(missing_ok=True)
         for place in (self.frames, self.modes, self.pieces):

@@ -40,18 +40,20 @@ def record(
 
     Args:
         times: When to report. Time 0 is always reported.
-        resume: Go on from the checkpoint, if there is one. A changed simulation is refused.
+        resume: Continue from the checkpoint, if there is one. A changed simulation is refused.
         overwrite: Replace a run that is there. Without either, such a folder is refused.
-        fields_every: Write fields at every so many reports, and at the last; 0 for never.
-        checkpoint_every: Seconds on the clock; 0 for every step.
-        plot: The picture's column, or how it starts, as "top.moment". By default a force;
-            with `None` there is no picture.
+        fields_every: Write fields at every nth report and at the last. 0 turns them off.
+        checkpoint_every: The wall-clock seconds between checkpoints. 0 saves after every step.
+        plot: The column to plot, or the start of its name, such as "top.moment". By default it is
+            a force. `None` turns the picture off.
         inputs: Whatever else must be the same on resuming, by name.
     """
     comm, folder = simulation.part.mesh.comm, Folder(directory)
     reports = _checked(times)
     if simulation.time:
-        raise InputError(f"a record starts at time 0, but this run is at {simulation.time:g}")
+        raise InputError(
+            f"`record` must start at time 0, but this simulation is at {simulation.time:g}"
+        )
     with stop_request() as stop, folder.locked(comm):
         resuming = on_root(comm, lambda: folder.resumes(resume, overwrite))
         identity = identify(simulation, {"the report times": reports, **(inputs or {})})

@@ -32,7 +32,7 @@ CAUSES = {
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """What n points remember. Tensors are unimodular, and stored as xx, yy, zz, xy, xz, yz."""
+    """The state of n points. Tensors are unimodular, and stored as xx, yy, zz, xy, xz, yz."""
 
     C: Array  # (n, 6)
     Cv: Array  # (n, branches, 6)
@@ -60,7 +60,7 @@ class Weights:
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The end of a step. The pressure that keeps the volume is not part of the stress."""
+    """The result of a time step. The stress is isochoric, so it excludes the pressure."""
 
     stress: Array  # (n, 3, 3): first Piola-Kirchhoff
     tangent: Array | None  # (n, 3, 3, 3, 3): d stress[i, J]/d F[k, L]
@@ -122,7 +122,7 @@ class Update:
 
     @property
     def table_errors(self) -> list[float | None]:
-        """Each network's measured relative error; None where it has to do without a table."""
+        """Each network's measured relative error; None for a network without a table."""
         return [table.error if table else None for table in self._tables.values()]
 
     def at_rest(self, points: int) -> State:
@@ -225,9 +225,11 @@ class Update:
         if not 0 <= dt < np.inf:
             raise InputError(f"time must run forwards by a finite step, but dt = {dt:g}")
         if state.C.shape != (points, 6) or state.Cv.shape != (points, branches, 6):
-            raise InputError(f"the state is not one of {points} points with {branches} branches")
+            raise InputError(f"the state does not match {points} points with {branches} branches")
         if self._softens and state.most.shape != (points, 1):
-            raise InputError(f"the state is not one of {points} points that soften")
+            raise InputError(
+                f"the state does not match {points} points of a material with softening"
+            )
         if Z.update is not self or Z.points != points:
             raise InputError("the composition was prepared for another update or other points")
         wanted = tangent is not None, bool(rest)

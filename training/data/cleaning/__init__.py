@@ -47,7 +47,7 @@ def cleaned(curve: Curve, lines: Sequence[int], kinds: Collection[str]) -> Curve
         stop = broken
     if "slack" in kinds and (slack := find_slack(travel[:stop], load[:stop], way, curve.mode)):
         first = slack.rows
-        tare = f", and that of stress by {way * slack.tare:.3g}" if slack.tare else ""
+        tare = f", and the zero of stress by {way * slack.tare:.3g}" if slack.tare else ""
         moved = f"the zero of strain is moved by {way * slack.zero:.3g}{tare}"
         cut("slack", 0, first, f"slack or a toe at the start: {{rows}} left out, and {moved}")
         travel, load = travel - slack.zero, load - slack.tare

@@ -63,7 +63,7 @@ def _tests(
     tables, faults = [], {}
     for sheet in filter(len, sheets):
         if sheet.names != longest.names and len(sheet) < len(longest) / 2 and _is_summary(sheet):
-            faults[sheet] = sheet.error("holds results, and no test")
+            faults[sheet] = sheet.error("holds a summary of results, but no test data")
             continue
         try:
             tables.append((sheet, find_sources(sheet, entry)))
@@ -117,7 +117,9 @@ def _trace(
     unused += [sources.clock.number] if sources.clock and not clock else []
     labels = " and ".join(map(sheet.label, unused[:3]))
     if unused and not clock and not spare:
-        return trace.doubting(f"has {labels}, which does not behave like a clock and is not used")
+        return trace.doubting(
+            f"has {labels}, which is not used as the time because it does not run steadily one way"
+        )
     return trace.noting(f"{labels} not used") if unused else trace
 
 

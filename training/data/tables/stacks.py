@@ -29,8 +29,8 @@ def unstacked(trace: Trace, beside: bool) -> list[Trace]:
         falls = _leaps_back(part.deformation.values) & _leaps_back(part.load.values)
         if part.clock and falls.any() and len(part) > 10:
             part = part.doubting(
-                f"leaps back to its start {_at(part, np.flatnonzero(falls))}, and is taken as one "
-                "test because its clock runs on; use the key 'rows' to split it"
+                f"jumps back to its start {_at(part, np.flatnonzero(falls))}, but is read as one "
+                "test because its time continues; use the key 'rows' to split it"
             )
         marked = marks.part[start:stop] & (np.arange(stop - start) > 0)
         parts.append(_with_joined_travel(_with_joined_clock(part, marked), marked))
@@ -103,7 +103,7 @@ def _with_joined_clock(trace: Trace, marked: Flags) -> Trace:
         offsets[row] += steps[row - 1]
     clock = replace(trace.clock, values=time + np.cumsum(offsets))
     return replace(trace, clock=clock).noting(
-        f"the clock restarts {_at(trace, rows)}, and is joined"
+        f"the time restarts {_at(trace, rows)}, and the steps are joined"
     )
 
 
@@ -132,7 +132,7 @@ def _with_joined_travel(trace: Trace, marked: Flags) -> Trace:
             offsets[row] += following[row - 2]
     values = trace.deformation.values + np.cumsum(offsets)
     joined = replace(trace, deformation=replace(trace.deformation, values=values))
-    remark = f"{trace.deformation.label} restarts {_at(trace, rows)} while the load runs on"
+    remark = f"{trace.deformation.label} restarts {_at(trace, rows)} while the load continues"
     if marked[rows].all():
         return joined.noting(f"{remark}, and is joined")
     return joined.doubting(f"is joined where {remark}")

@@ -81,7 +81,7 @@ class Tape:
                 self._file.write(array.tobytes())
         except OSError as error:
             raise UmatError(
-                f"{tempfile.gettempdir()}: the steps of the run cannot be kept here: "
+                f"{tempfile.gettempdir()}: the steps of the run cannot be stored here: "
                 f"{error.strerror}. Set TMPDIR to a folder with more room"
             ) from None
         return stored

@@ -139,7 +139,7 @@ def find_memory(ksp: PETSc.KSP) -> bool:
             return True
     raise OutOfMemory(
         f"the direct solver (MUMPS) is out of memory for {operators[1].getSize()[0]:,} unknowns, "
-        "also with more workspace. Use the iterative solver, a coarser mesh or more memory"
+        "even with more workspace. Use the iterative solver, a coarser mesh or more memory"
     )
 
 

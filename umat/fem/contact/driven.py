@@ -34,13 +34,17 @@ def free_axes(
         if axis not in tuple(AXES):
             raise InputError(unknown("axis", axis, tuple(AXES)))
         if AXES.index(axis) in motion:
-            raise InputError(f"the tool '{name}' is both moved and free along {axis}")
+            raise InputError(
+                f"the tool '{name}' has both a displacement and a force or velocity along {axis}"
+            )
     if mass is not None and not 0 < mass < np.inf:
         raise InputError(f"a tool's mass must be positive and finite, not {mass:g}")
     if velocity and not mass:
         raise InputError(f"the tool '{name}' needs a mass to have a starting velocity")
     if not (free := [axis for axis in AXES if axis in force or axis in velocity]):
-        raise InputError(f"give the tool '{name}' a force or a velocity, along which it is free")
+        raise InputError(
+            f"give the tool '{name}' a force or a velocity, to say along which axes it moves freely"
+        )
     speeds = np.array([velocity.get(axis, 0.0) for axis in free], dtype=float)
     if not np.isfinite(speeds).all():
         raise InputError("a tool's velocity must be finite")
@@ -82,7 +86,8 @@ class DrivenContact(Contact):
             if len(normal) > 1 or abs(normal[0]) < 1e-6:
                 raise InputError(
                     f"nothing keeps the tool '{name}' from sliding, since it has neither friction "
-                    "nor mass. Give it a force along one axis only, on which it meets the part"
+                    "nor mass. Give it a force along one axis only, which must not be parallel "
+                    "to the plane"
                 )
 
     def begin(self, instant: Instant) -> None:
@@ -93,8 +98,8 @@ class DrivenContact(Contact):
         push, applied = self._towards @ self._applied, self._applied
         if push < -self._faint:
             raise PointError(
-                f"its force pulls the tool '{self.name}' off the part. Give it a mass, if it is to "
-                "fly away"
+                f"its force pulls the tool '{self.name}' off the part. Give it a mass if it "
+                "should separate from the part"
             )
         # Without any force, the tool's place would be undetermined.
         applied = applied + max(self._faint - push, 0) * self._towards

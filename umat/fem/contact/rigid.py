@@ -191,8 +191,9 @@ class Contact(Load):
         depth = -gap - np.vecdot(now.places - self.kept.places, normal)
         if self.surface.anywhere(depth > self._deepest):
             raise PointError(
-                f"the part runs into the tool '{self.name}'. Either both are prescribed to be in "
-                "the same place, or a load throws the part across a gap that must be closed first"
+                f"the part runs into the tool '{self.name}'. Either a Dirichlet condition forces "
+                "the part into the tool, or a load acts on a free part before its gap to the "
+                "tool has closed"
             )
 
     def _check_resolved(self) -> None:

@@ -51,7 +51,7 @@ class Sphere(Tool):
 
 
 class Cylinder(Tool):
-    """An endless rod through `point`, with the part outside it."""
+    """An infinite rod through `point`, with the part outside it."""
 
     def __init__(self, point: Sequence[float], axis: str | Sequence[float], radius: float) -> None:
         self.point, self.axis, self.radius = _place(point), direction(axis), _radius(radius)

@@ -91,7 +91,9 @@ class Walls(Load):
         if not settled:
             self._attempts += 1
             if self._attempts == MOST_PAIRINGS:
-                raise PointError(f"the contact of the walls does not settle {self._near(overlaps)}")
+                raise PointError(
+                    f"the self-contact iteration does not converge {self._near(overlaps)}"
+                )
             self._take(new)
         return settled
 
@@ -163,8 +165,9 @@ class Walls(Load):
         if self._surface.anywhere(pairing.hasty):
             hasty = np.bincount(pairing.points, pairing.hasty, len(self._surface.X))
             raise PointError(
-                f"the part runs into itself {self._near(hasty)}. Either two walls are prescribed "
-                "to be in the same place, or a load throws one across a gap"
+                f"the part runs into itself {self._near(hasty)}. Either Dirichlet conditions "
+                "force two walls through each other, or a load acts on a free body before its "
+                "gap has closed"
             )
         return pairing
 

@@ -34,7 +34,9 @@ def check_held(
         # Pieces may hold each other, but something else must hold them all.
         ways = drift(holders, count, piece) or drift(loads, 1, 0 * piece)
     if ways:
-        raise InputError(f"{ways}. Hold more components, add a symmetry plane, or pin a point")
+        raise InputError(
+            f"{ways}. Prescribe more displacement components, add a symmetry plane, or pin a point"
+        )
     for load in holders:
         load.tether()
 
@@ -57,7 +59,7 @@ def _drift(
             if count > 1:
                 centre = ", ".join(f"{x:.4g}" for x in (low + high) / 2)
                 body = f"the mesh is in {count} separate pieces, and the one around ({centre})"
-            return f"{body} is free to drift: nothing resists it if it should {ways}"
+            return f"{body} is free to move as a rigid body: it can {ways}"
     return ""
 
 

@@ -50,7 +50,10 @@ class Solid:
         part = mesh if isinstance(mesh, Part) else Part(mesh)
         regions = as_regions(material, composition)
         if any(region.bulk_modulus for region in regions):
-            raise InputError("a Solid is isochoric: put the bulk modulus into your own form")
+            raise InputError(
+                "a Solid gives only the isochoric stress, so put the bulk modulus into your own "
+                "form"
+            )
         self._rule = rule = Quadrature(part.mesh, degree)
         self._points = MaterialPoints(part, rule, regions, stress_unit, extrapolate)
         self._stress = rule.function("stress", (3, 3))
@@ -98,7 +101,7 @@ class Solid:
         if blocked != isinstance(residual, Sequence) or (blocked and len(unknown) != len(residual)):
             raise InputError("give one residual and one unknown, or a list of as many of each")
         if not any(map(self._holds_stress, residual if blocked else [residual])):
-            raise InputError("the residual does not hold this Solid's stress")
+            raise InputError("the residual does not contain this Solid's stress")
         if not blocked:
             return self._derivative(residual, unknown)
         blocks = [[self._derivative(form, function) for function in unknown] for form in residual]
@@ -136,7 +139,7 @@ class Solid:
     def commit(self) -> None:
         """For your own Newton loop: make the last trial the start of the next step."""
         if self._trial is None:
-            raise InputError("there is no trial to commit: call evaluate(dt) first")
+            raise InputError("there is no trial state to commit: call evaluate(dt) first")
         self._points.commit(self._trial)
         assign_by_cell(self._stress, self._trial.stress)
         self.stored_energy = self._rule.integral(self._sweep * self._trial.stored)

@@ -34,7 +34,9 @@ def as_regions(material: Materials, composition: Any) -> list[Region]:
     if not isinstance(material, list | tuple):
         return [Region(material, composition)]  # type: ignore[arg-type]
     if composition is not None or not material or not all(type(r) is Region for r in material):
-        raise InputError("give one material and its composition, or a list of Regions alone")
+        raise InputError(
+            "give one material and its composition, or a list of Regions without a composition"
+        )
     return list(material)
 
 

@@ -66,7 +66,7 @@ class Buckling:
                 kick, drag = self._kick(descent.now, dt)
                 first_kick = kick if first_kick is None else first_kick
             else:
-                raise SolveError("each equilibrium that it reaches is unstable too")
+                raise SolveError("every equilibrium that the search reached was unstable too")
         except BaseException as failure:
             failed = isinstance(failure, SolveError) and not isinstance(failure, OutOfMemory)
             place = failed and equations.walls and equations.walls.place()
@@ -176,9 +176,9 @@ class Buckling:
         if not cause:
             return NoStableState(str(event))
         return NoStableState(
-            f"no step succeeds beyond {event.place}. The next state is unstable, and no stable one "
-            f"was found: {cause}. If the surface folds at a sharp edge, round that. To go on "
-            "in unstable equilibrium, turn the option `buckling` off"
+            f"no step succeeds beyond {event.place}. The next state is unstable, and no stable "
+            f"one was found: {cause}. If the surface folds at a sharp edge, round that edge. To "
+            "follow the unstable equilibrium, turn the option `buckling` off"
         )
 
     def _record(self, event: Instability, shape: Array | None) -> None:

@@ -56,7 +56,7 @@ class Descent:
         failures, arriving = 0, False
         for _ in range(MOST_MOVES):
             if (stretch := 1 + equations.largest_gradient(x)) > RUNAWAY:
-                raise SolveError("the part stretches without end")
+                raise SolveError("the part stretches without bound")
             try:
                 with equations.dragging(0.0 if arriving else drag, x):
                     result = newton.solve(x, self.now.x, instant, dt)
@@ -64,7 +64,7 @@ class Descent:
                 strides = equations.largest_gradient(change) / (STRIDE * stretch)
                 climbs = last is not None and dot(change, last.resistance) < 0 and strides > STUCK
                 if climbs or strides > TOO_FAR:
-                    raise SolveError("Newton's method does not find a way down")
+                    raise SolveError("Newton's method fails even with artificial damping")
             except SolveError as failure:
                 failures, cause = failures + 1, failure
                 if failures > MOST_FAILURES or isinstance(failure, OutOfMemory):
@@ -81,7 +81,7 @@ class Descent:
             arriving = wanted <= 0 and not failures
             drag = max(wanted, drag if failures else drag / EASING)
             x, last, failures = result.x, move, 0
-        raise SolveError(f"it has not come to rest after {MOST_MOVES} moves")
+        raise SolveError(f"the part has not come to rest after {MOST_MOVES} damped steps")
 
     def _take(self, equations: Equilibrium, result: Iterate, move: Array) -> None:
         self.work += equations.work(self.now, result) + equations.missed_work(self.now.x, result.x)

@@ -90,7 +90,10 @@ class Equilibrium:
                 self.comm.allreduce(columns @ b) for b in (columns.T, left[: unknowns.split])
             )
             if np.linalg.matrix_rank(gram, hermitian=True) < len(gram):
-                raise InputError("a boundary that is driven by volume is held, or is driven twice")
+                raise InputError(
+                    "a boundary with a prescribed volume is either fixed by Dirichlet "
+                    "conditions, or has two prescribed volumes"
+                )
             left[: unknowns.split] -= np.linalg.solve(gram, along) @ columns
         if unknowns.norm(left) < UNMOVED * unknowns.norm(forces):
             raise InputError(

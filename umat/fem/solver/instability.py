@@ -8,14 +8,14 @@ _WORDS = {
     "buckling": "the part buckles at {}",
     "creep": "the part starts to buckle by creep at {}",
     "snap": "the part snaps at {}, and releases an energy of {released:.4g}",
-    "collapse": "no stable state is left beyond {}, which is the greatest load that it bears",
+    "collapse": "no stable state is left beyond {}, which is the limit load",
 }
 _TIE = 0.999  # of the largest force: one that is as large, as the two ends of a column are
 
 
 @dataclass(frozen=True, eq=False)
 class Instability:
-    """`loads` are the forces, moments and pressures that drive it, in the last stable state.
+    """A loss of stability. `loads` are the forces, moments and pressures just before it.
 
     `kind` is "buckling", "creep", "snap" or "collapse". `mode` is the shape in which the part gave
     way, with a largest value of 1. It is None after a resume, and after the first 20.

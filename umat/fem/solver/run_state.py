@@ -15,7 +15,7 @@ from .step_size import MEMORY
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """All that a simulation needs to go on, in a form that does not depend on the partition."""
+    """The whole state of a simulation, in a form that does not depend on the partition."""
 
     cells: dict[str, Array]  # a row for each of this rank's own cells
     shared: dict[str, Any]  # the same on all ranks, and fit for JSON

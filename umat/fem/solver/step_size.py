@@ -36,10 +36,10 @@ SHRINKING = 0.7  # of the last term of the extrapolation: a larger one is noise
 class Stepping:
     """Limits on time steps.
 
-    A step is repeated at a smaller size if more than `tolerance` of the energy that moves in it
-    is in doubt: because the work done at a point misses what it stores and dissipates, or because
-    a dissipating point shears far. `smallest` is by default 1e-8 of the time between two table
-    points or reports.
+    A step is shortened if its time-step error exceeds `tolerance`. That error is estimated from
+    the energy balance at each quadrature point, relative to the energy that is stored, released or
+    dissipated in the step. `smallest` is by default 1e-8 of the time between two reports or points
+    of a history.
     """
 
     tolerance: float = 0.005

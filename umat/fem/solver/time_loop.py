@@ -260,7 +260,7 @@ class TimeLoop:
         quick = dt if step.brief and not swings else STEPS_A_FOLD * dt
         if not ((self._points.viscous or swings) and dt and stability.is_stable(result, quick)):
             if swings and step.at_limit:
-                raise SolveError("the part gives way more quickly than that")
+                raise SolveError("the part loses stability faster than this time step can resolve")
             ledger.proposal = step.size / 2
             return step.brief and self._jump(step, result)
         state.commit(result, step.instant, step.end)

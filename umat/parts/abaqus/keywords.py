@@ -112,7 +112,7 @@ _ADVICE = {
     "EMBEDDED ELEMENT, REBAR, REBAR LAYER": "mesh what is embedded as a region of the part",
     "CYCLIC SYMMETRY MODEL, SYMMETRIC MODEL GENERATION": "mesh the whole part",
     "SHELL TO SOLID COUPLING, FASTENER, PRE-TENSION SECTION, FOUNDATION, NONSTRUCTURAL MASS, "
-    "FLUID CAVITY, COHESIVE BEHAVIOR, USER ELEMENT": "the part would act differently without it",
+    "FLUID CAVITY, COHESIVE BEHAVIOR, USER ELEMENT": "the part would behave differently without it",
 }
 _REFUSED = {name: advice for names, advice in _ADVICE.items() for name in _names(names)}
 _HARMLESS = {*MATERIALS, *LOADS, *STEPS, *_ASIDES}
@@ -151,8 +151,8 @@ def keyword(written: str) -> str:
     found = meanings(written, _KNOWN) or plural
     if not found:
         raise InputError(
-            "this keyword is not known to be harmless. If it changes neither the mesh nor how "
-            "that is held together, delete it with its data"
+            "this keyword is not known to be harmless. If it changes neither the mesh nor its "
+            "constraints, delete it with its data"
         )
     if len(found) > 1 and not _HARMLESS.issuperset(found):
         raise InputError(f"this abbreviation is ambiguous, and could be *{' or *'.join(found[:4])}")

@@ -26,8 +26,8 @@ def without_specks(bodies: list[Body], notes: list[str]) -> list[Body]:
                 specks -= {a, b}
     if specks:
         notes.append(
-            f"loose specks of {volumes[[*specks]].sum():.2g} mm³ in all are left out: "
-            f"{_listed([bodies[index].names[-1] for index in sorted(specks)])}"
+            f"loose specks with a total volume of {volumes[[*specks]].sum():.2g} mm³ are left "
+            f"out: {_listed([bodies[index].names[-1] for index in sorted(specks)])}"
         )
     return [body for index, body in enumerate(bodies) if index not in specks]
 

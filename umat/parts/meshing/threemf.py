@@ -110,7 +110,10 @@ class _Reader:
 
     def _is_printed(self, label: str, role: str) -> bool:
         if role in _CUT_OUT:
-            raise InputError(f"{label} is a negative volume; have the slicer export the result")
+            raise InputError(
+                f"{label} is a negative volume; export the part from the slicer with that volume "
+                "subtracted"
+            )
         if (
             role not in _PRINTED
             and (note := f"the {label} is left out, as '{role}'") not in self.notes
