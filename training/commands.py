@@ -101,7 +101,10 @@ def example(parser: argparse.ArgumentParser) -> None:
 def _add_model(parser: argparse.ArgumentParser, study: str = "a study's TOML file") -> None:
     def add(name: str, kind: Callable[[str], Any], text: str) -> None:
         def values(given: str) -> list[Any]:
-            return [kind(part.strip().lower()) for part in given.split(",")]
+            try:
+                return [kind(part.strip().lower()) for part in given.split(",")]
+            except ValueError:
+                raise argparse.ArgumentTypeError(f"'{given}' is not a whole number") from None
 
         default = getattr(Settings, name)
         text += f" (default: {default})" if default is not None else ""
