@@ -22,13 +22,13 @@ from umat.parts import box
 HEXAHEDRON = "hexahedron"
 
 
-def rubbed(comm, length=1.0, material=RUBBER, **options):
+def rubbed(comm, length=1.0, material=RUBBER, friction=0.3, **options):
     bodies = block((5, 2, 1), (3, 1, 1), HEXAHEDRON), block((2, 1.6, 1), (2, 1, 1), HEXAHEDRON)
     (base, cells), (slider, others) = bodies
     part = apart(
         (length * base, cells), (length * np.add(slider, (1, 0.2, 1.05)), others), comm=comm
     )
-    pair = Simulation(part, material, self_friction=0.3, **options)
+    pair = Simulation(part, material, self_friction=friction, **options)
     pair.displace(at(2, 0), x=0, y=0, z=0, name="base")
     top = {"x": ramp(0, 0.4 * length), "y": 0, "z": ramp(-0.2 * length, -0.2 * length)}
     pair.displace(at(2, 2.05 * length), **top, name="top")

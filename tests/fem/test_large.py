@@ -1,5 +1,8 @@
 """The short cuts that large problems take, here on small ones, against the exact way."""
 
+from mpi4py import MPI
+
+import closing_parts
 import numpy as np
 import printed_problems
 import pytest
@@ -8,9 +11,10 @@ from cube_umat import classical
 from support import error_over_range
 
 from umat import History
-from umat.fem import Region, Simulation
+from umat.fem import Region, Simulation, Sphere
 from umat.fem.element import taylor_hood
-from umat.fem.solver import blocks, frontal, newton, preconditioner
+from umat.fem.loads.base import Instant
+from umat.fem.solver import blocks, cellwise, direct, frontal, newton, preconditioner
 from umat.parts import box
 
 TIMES = [0.5, 1.0, 1.5]
@@ -79,3 +83,49 @@ def test_a_column_still_buckles_at_eulers_load(as_if_large):
     failures = as_if_large()
     assert np.abs(elastica(1, "hexahedron")).max() < 0.015
     assert failures
+
+
+def test_rounding_does_not_tip_a_free_body(as_if_large):
+    as_if_large()
+    cube = Simulation(box((2, 2, 2), (1, 1, 1)), classical(), density=1000)
+    cube.gravity(z=-1e-5)
+    cube.probe("corner", (0, 0, 0))
+    assert cube.run([0.01])["corner.uz"] == pytest.approx(-0.5 * 1e4 * 0.01**2, rel=1e-3)
+
+
+def pumped():
+    plate = Simulation(box((4, 4, 1), (2, 2, 1), "hexahedron"), classical(), density=1000)
+    for face in ("left", "right", "front", "back"):
+        plate.displace(face, x=0, y=0, z=0)
+    plate.cavity("bottom", History([0, 1], [0, 2]))
+    plate.contact("ball", "top", Sphere((2.1, 1.8, 4), 3), force={"z": History([0, 1], [0, -0.3])})
+    return plate, 1
+
+
+@pytest.mark.parametrize("rig", [pumped, lambda: closing_parts.rubbed(MPI.COMM_SELF, friction=0)])
+def test_fronts_hold_what_loads_walls_and_mass_add(rig, as_if_large):
+    """Their matrix is put together apart from the Jacobian's action."""
+    as_if_large()
+    simulation, end = rig()
+    simulation.advance(0.1 * end)
+    equations = simulation.loop.equations
+    equations.begin(Instant(0.1 * end), 1e-4)
+    equations.linearise(simulation.loop.state.now.x)
+    jacobian = cellwise.Cellwise(equations, direct.pivot_signs(equations))
+    assert jacobian.factorise()
+    forces = equations.free(equations.unknowns.noise(1))
+    motion = jacobian.factors.solve(forces)
+    assert np.linalg.norm(jacobian.product(motion) - forces) < 0.01 * np.linalg.norm(forces)
+    other = jacobian.factors.solve(equations.free(equations.unknowns.noise(2)))
+    both_ways = motion @ equations.free_action(other) + other @ equations.free_action(motion)
+    assert other @ jacobian.product(motion) == pytest.approx(both_ways / 2, rel=1e-8)
+
+
+@pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
+def test_our_cycle_agrees_with_petscs_in_no_more_iterations(cell, as_if_large):
+    failures = as_if_large()
+    ours = bent(cell, solver="iterative")
+    theirs = bent(cell, solver="iterative", petsc_options={"fieldsplit_u_pc_mg_levels": 2})
+    assert ours.run(TIMES)["tip.uz"] == pytest.approx(theirs.run(TIMES)["tip.uz"], rel=1e-5)
+    assert ours.statistics.krylov_iterations <= theirs.statistics.krylov_iterations
+    assert failures and not any(failures)

@@ -66,6 +66,11 @@ def from_scipy(rows: Any, own_columns: int, comm: Any) -> PETSc.Mat:
     )
 
 
+def placeholder(own_rows: int, comm: MPI.Comm) -> PETSc.Mat:
+    """PETSc asks for a matrix, even for a preconditioner that does not read it."""
+    return PETSc.Mat().createConstantDiagonal([(own_rows, None)] * 2, 1.0, comm)
+
+
 def to_scipy(matrix: PETSc.Mat) -> csr_array:
     """This rank's rows, without the stored zeros."""
     rows = csr_array(matrix.getValuesCSR()[::-1], (matrix.getLocalSize()[0], matrix.getSize()[1]))

@@ -26,7 +26,7 @@ from .pressure_space import pressure_space
 
 ACTION = Path(__file__).with_name("action.c")
 RUN = 1024  # points that are worked on together, so that they stay in the processor's cache
-SINGLE_FROM = 10_000  # unknowns, from which the Jacobian is kept in single precision
+SINGLE_FROM = 10_000  # unknowns, from which the Jacobian starts in single precision
 SOFT_PENALTY = 0.25  # relaxed shear moduli: the penalty where there is no stress
 STIFF_PENALTY = 20.0  # shear moduli, for `stabilise=True`
 
@@ -84,6 +84,11 @@ class TaylorHood:
         )
         self.penalise(stabilise)
 
+    def keep_exact_slopes(self) -> None:
+        """Have later linearisations use double precision."""
+        if self._slopes.dtype != float:
+            self._slopes = np.empty(self._slopes.shape)
+
     def penalise(self, stabilise: bool | None) -> None:
         """Choose the penalty on the volume: a stiff one, none, or by default one that adapts."""
         points, self.stabilise = self.points, stabilise
@@ -135,7 +140,7 @@ class TaylorHood:
         """The Jacobian times local coefficients, without forming it."""
         result, (cells, points) = np.zeros_like(change), self.points.rule.shape
         sizes = {"POINTS": points, "NODES": self.nodes.shape[1], "CORNERS": self.hats.shape[1]}
-        loops = library(ACTION, SLOPE="float" if self.large else "double", **sizes)
+        loops = library(ACTION, SLOPE="double" if at.slopes.dtype == float else "float", **sizes)
         arrays = self._gradients, self.hats, at.slopes, self.places, change, result
         loops.add_action(transposed, cells, *arrays)
         return result

@@ -1,13 +1,12 @@
 """The direct solver: sparse factors of an older Jacobian, as a preconditioner."""
 
-from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from ...arrays import Array
-from ..backend.petsc import SINGLE, Options, has_single_mumps, mumps_factors
+from ..backend.petsc import SINGLE, Options, has_single_mumps, mumps_factors, placeholder
 from .blocks import Blocks
 from .cellwise import Cellwise
 from .dissection import can_dissect
@@ -15,13 +14,6 @@ from .equilibrium import Equilibrium
 from .preconditioner import is_accurate
 
 NEGATIVE_PIVOTS = 12  # the entry of MUMPS's INFOG that counts them
-
-
-class Way(Enum):
-    """Of factorising in single precision."""
-
-    FRONTAL = auto()
-    MUMPS = auto()
 
 
 class Factors:
@@ -42,19 +34,23 @@ class Factors:
         self.cost: float = 8 + 0.17 * np.sqrt(unknowns)
         self.patience = int(self.cost)
         self._cellwise: Cellwise | None = None
-        self._ways: list[Way] = []  # that are tried, in turn, before MUMPS in double precision
-        if equations.element.large and not customised:
-            self._ways += [Way.FRONTAL] * (symmetric and equations.comm.size == 1 and can_dissect())
-            self._ways += [Way.MUMPS] * has_single_mumps()
+        # Each of these is given up for good once it proves too inaccurate.
+        worthwhile = equations.element.large and not customised
+        self._fronts = worthwhile and symmetric and equations.comm.size == 1 and can_dissect()
+        self._single_mumps = worthwhile and has_single_mumps()
+
+    @property
+    def rounded(self) -> bool:
+        return bool(self._cellwise) or self._single_mumps
 
     def assemble(self) -> PETSc.Mat:
-        if self._ways[:1] == [Way.FRONTAL]:
-            self._cellwise = self._cellwise or Cellwise(self._equations, self._signs())
-            if self._cellwise.factorise():
-                # PETSc asks for a matrix, which these factors do not read.
-                sizes, comm = self._equations.unknowns.size, self._equations.comm
-                return PETSc.Mat().createConstantDiagonal(sizes, 1.0, comm)
-            del self._ways[0]
+        if self._fronts:
+            self._cellwise = self._cellwise or Cellwise(
+                self._equations, pivot_signs(self._equations)
+            )
+            if self._cellwise.factorise():  # or else MUMPS pivots, and counts the unstable modes
+                self._matrix = None
+                return placeholder(self._equations.unknowns.size, self._equations.comm)
         self._cellwise, blocks = None, self._blocks
         blocks.assemble(self._equations.linearisation)
         transpose = blocks.H.transpose(PETSc.Mat())
@@ -77,14 +73,17 @@ class Factors:
         if pc.getType() == "python":
             pc.setType("cholesky")
             pc.setFromOptions()
-        if self._ways:
+        if self._single_mumps:
             with Options(ksp.getOptionsPrefix()).applied(SINGLE):
                 ksp.setUp()
 
     def serves(self, pc: PETSc.PC) -> bool:
-        if not self._ways or self._is_accurate(pc):
+        if not self.rounded or self._is_accurate(pc):
             return True
-        self._ways, self._matrix = self._ways[1:], None
+        if self._cellwise:
+            self._fronts = False
+        else:
+            self._single_mumps, self._matrix = False, None
         return False
 
     def unstable_modes(self, pc: PETSc.PC) -> int | None:
@@ -93,14 +92,10 @@ class Factors:
             return 0
         if pc.getType() != "cholesky" or (factors := mumps_factors(pc)) is None:
             return None
-        negative = self._equations.comm.allreduce(np.count_nonzero(self._signs() < 0))
+        negative = self._equations.comm.allreduce(
+            np.count_nonzero(pivot_signs(self._equations) < 0)
+        )
         return factors.getMumpsInfog(NEGATIVE_PIVOTS) - int(negative)
-
-    def _signs(self) -> Array:
-        """Of a stable body's pivots."""
-        unknowns, owners = self._equations.unknowns, self._equations.loading.owners
-        own = unknowns.ending([-1 if load.own_stiffness < 0 else 1 for load in owners])
-        return np.r_[np.ones(unknowns.split), -np.ones(unknowns.tail.start - unknowns.split), own]
 
     def _is_accurate(self, pc: PETSc.PC) -> bool:
         equations = self._equations
@@ -117,3 +112,10 @@ class Factors:
 
         noise = equations.free(equations.unknowns.noise(0))
         return not pc.getFailedReason() and is_accurate(equations.comm, there_and_back, noise)
+
+
+def pivot_signs(equations: Equilibrium) -> Array:
+    """Those of a stable body."""
+    unknowns, owners = equations.unknowns, equations.loading.owners
+    own = unknowns.ending([-1 if load.own_stiffness < 0 else 1 for load in owners])
+    return np.r_[np.ones(unknowns.split), -np.ones(unknowns.tail.start - unknowns.split), own]

@@ -77,7 +77,7 @@ class LinearSolver:
     ) -> None:
         """`given` are the user's options, and `statistics.solver` names the preconditioner."""
         self._ksp, self._given, self._statistics = ksp, given, statistics
-        self._replaceable = replaceable
+        self._replaceable, self._element = replaceable, equations.element
         names = *given, *PETSc.Options(ksp.getOptionsPrefix()).getAll()
         customised = any(name.lstrip("-").startswith(CUSTOMISING) for name in names)
         self.preconditioner = SOLVERS[statistics.solver](equations, statistics.unknowns, customised)
@@ -128,6 +128,8 @@ class LinearSolver:
         if not self.preconditioner.serves(self._ksp.getPC()):
             self.retire()
             self.prepare()
+        if not self.preconditioner.rounded:
+            self._element.keep_exact_slopes()
 
     def precondition(self, forces: Array) -> Array:
         self._right.array_w[:] = forces

@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..backend.forms import bulkiness
+from ..backend.petsc import placeholder
 from .blocks import Blocks
 from .cycle import Cycle, Replicated
 from .dissection import can_dissect
@@ -62,6 +63,7 @@ class FieldSplit:
         V = equations.element.V
         self._factors = unknowns <= LARGEST and bulkiness(V.mesh) <= BULKIEST
         self._own = not customised and all(load.symmetric for load in equations.loads)
+        self.rounded = self._own
         cycle = OWN_CYCLE if self._own else PETSC_CYCLE
         coarse = COARSE_FACTORS if self._factors else COARSE_GAMG
         self.options: dict[str, Any] = OPTIONS | cycle | coarse
@@ -72,11 +74,10 @@ class FieldSplit:
         blocks = self._blocks
         blocks.assemble(self._equations.linearisation, elliptic=True)
         if self._matrix is None or blocks.reshaped or self._own:
-            K = blocks.K
-            if self._own:  # PETSc asks for a matrix, which our cycle does not read
-                K = PETSc.Mat().createConstantDiagonal(K.getSizes(), 1.0, K.comm)
+            comm = self._equations.comm
+            K = placeholder(self._equations.unknowns.split, comm) if self._own else blocks.K
             rows = [[K, blocks.G], [PETSc.Mat().createTranspose(blocks.H), blocks.M]]
-            self._matrix = PETSc.Mat().createNest(rows, comm=K.comm)
+            self._matrix = PETSc.Mat().createNest(rows, comm=comm)
         self._matrix.assemble()
         return self._matrix
 
@@ -114,6 +115,8 @@ class FieldSplit:
         if replicable and (factors := Replicated(matrix)).serves:
             ksp.getPC().setType("python")
             ksp.getPC().setPythonContext(factors)
+        elif self._factors:
+            self.rounded = False
         return ksp
 
     def _rigid_motions(self) -> PETSc.NullSpace:

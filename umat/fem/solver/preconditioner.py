@@ -22,6 +22,10 @@ class Preconditioner(Protocol):
     cost: float  # of building it, in Krylov iterations
     patience: int  # iterations after which a solve counts as stalled
 
+    @property
+    def rounded(self) -> bool:
+        """Whether single precision has served it, and so will do for the Jacobian."""
+
     def assemble(self) -> PETSc.Mat:
         """The matrix to build it from, at the equations' last linearisation.
 

@@ -76,7 +76,11 @@ class Stability:
                 return count <= 0
             return self._screen(linear) or None
 
+        rounded = self._equations.linearisation.slopes.dtype != float
         verdict = self._newton.with_solver(check)
+        if rounded and not verdict:  # rounding alone can tip a mode that is nearly neutral
+            self._equations.element.keep_exact_slopes()
+            return self.is_stable(at, duration)
         return self.modes(at, duration)[0].margin >= 0 if verdict is None else verdict
 
     def modes(self, at: Iterate, duration: float) -> list[Mode]:
