@@ -14,6 +14,7 @@ from .equilibrium import Equilibrium
 from .preconditioner import is_accurate
 
 NEGATIVE_PIVOTS = 12  # the entry of MUMPS's INFOG that counts them
+SERIAL_ROOT = 13  # of its ICNTL. Without it, that count leaves out a large last front in parallel
 
 
 class Factors:
@@ -28,6 +29,7 @@ class Factors:
         self.options: dict[str, Any] = {
             "pc_type": "cholesky" if symmetric else "lu",
             "pc_factor_mat_solver_type": "mumps",
+            f"mat_mumps_icntl_{SERIAL_ROOT}": 1,
             "mat_mumps_icntl_14": 60,  # spare room, for the pivoting of a saddle point
         }
         # Measured on solid blocks, whose factors grow faster than their substitutions.
@@ -91,6 +93,8 @@ class Factors:
         if self._cellwise:
             return 0
         if pc.getType() != "cholesky" or (factors := mumps_factors(pc)) is None:
+            return None
+        if self._equations.comm.size > 1 and factors.getMumpsIcntl(SERIAL_ROOT) <= 0:
             return None
         negative = self._equations.comm.allreduce(
             np.count_nonzero(pivot_signs(self._equations) < 0)
