@@ -8,13 +8,13 @@ import printed_problems
 import pytest
 from buckling_problems import elastica
 from cube_umat import classical
-from support import error_over_range
+from support import ROOT, error_over_range, python
 
 from umat import History
 from umat.fem import Region, Simulation, Sphere
 from umat.fem.element import taylor_hood
 from umat.fem.loads.base import Instant
-from umat.fem.solver import blocks, cellwise, direct, frontal, newton, preconditioner
+from umat.fem.solver import blocks, direct, frontal, gathered, newton, preconditioner
 from umat.parts import box
 
 TIMES = [0.5, 1.0, 1.5]
@@ -93,8 +93,8 @@ def test_rounding_does_not_tip_a_free_body(as_if_large):
     assert cube.run([0.01])["corner.uz"] == pytest.approx(-0.5 * 1e4 * 0.01**2, rel=1e-3)
 
 
-def pumped():
-    plate = Simulation(box((4, 4, 1), (2, 2, 1), "hexahedron"), classical(), density=1000)
+def pumped(comm=MPI.COMM_SELF):
+    plate = Simulation(box((4, 4, 1), (2, 2, 1), "hexahedron", comm), classical(), density=1000)
     for face in ("left", "right", "front", "back"):
         plate.displace(face, x=0, y=0, z=0)
     plate.cavity("bottom", History([0, 1], [0, 2]))
@@ -102,23 +102,52 @@ def pumped():
     return plate, 1
 
 
-@pytest.mark.parametrize("rig", [pumped, lambda: closing_parts.rubbed(MPI.COMM_SELF, friction=0)])
-def test_fronts_hold_what_loads_walls_and_mass_add(rig, as_if_large):
+def pressed_together(comm=MPI.COMM_SELF):
+    return closing_parts.rubbed(comm, friction=0)
+
+
+def check_fronts(simulation, end):
     """Their matrix is put together apart from the Jacobian's action."""
-    as_if_large()
-    simulation, end = rig()
     simulation.advance(0.1 * end)
-    equations = simulation.loop.equations
+    equations, unknowns = simulation.loop.equations, simulation.loop.equations.unknowns
     equations.begin(Instant(0.1 * end), 1e-4)
     equations.linearise(simulation.loop.state.now.x)
-    jacobian = cellwise.Cellwise(equations, direct.pivot_signs(equations))
+    jacobian = gathered.Cellwise(equations, direct.pivot_signs(equations))
     assert jacobian.factorise()
-    forces = equations.free(equations.unknowns.noise(1))
-    motion = jacobian.factors.solve(forces)
-    assert np.linalg.norm(jacobian.product(motion) - forces) < 0.01 * np.linalg.norm(forces)
-    other = jacobian.factors.solve(equations.free(equations.unknowns.noise(2)))
-    both_ways = motion @ equations.free_action(other) + other @ equations.free_action(motion)
-    assert other @ jacobian.product(motion) == pytest.approx(both_ways / 2, rel=1e-8)
+    forces = equations.free(unknowns.noise(1))
+    motion = jacobian.solve(forces)
+    assert unknowns.norm(jacobian.product(motion) - forces) < 0.01 * unknowns.norm(forces)
+    other, dot = jacobian.solve(equations.free(unknowns.noise(2))), unknowns.dot
+    both_ways = dot(motion, equations.free_action(other)) + dot(
+        other, equations.free_action(motion)
+    )
+    assert dot(other, jacobian.product(motion)) == pytest.approx(both_ways / 2, rel=1e-8)
+
+
+@pytest.mark.parametrize("rig", [pumped, pressed_together])
+def test_fronts_hold_what_loads_walls_and_mass_add(rig, as_if_large):
+    as_if_large()
+    check_fronts(*rig())
+
+
+def check_in_parallel():
+    for rig in (pumped, pressed_together):
+        check_fronts(*rig(MPI.COMM_WORLD))
+    # This cube's last front is so large that MUMPS would share it out, and not count its pivots.
+    cube = Simulation(box((1, 1, 1), (9, 9, 9)), classical(), petsc_options={"pc_type": "cholesky"})
+    cube.displace("bottom", 0, 0, 0)
+    cube.pressure("top", 1e-3)
+    cube.advance(0)
+    assert cube.loop.newton.with_solver(lambda linear: linear.unstable_modes()) == 0
+
+
+def test_both_kinds_of_factors_are_right_on_two_ranks():
+    code = (
+        "import runpy, sys; sys.path[:0] = 'tests', 'benchmarks';"
+        f"runpy.run_path({__file__!r})['check_in_parallel']()"
+    )
+    result = python("-m", "mpi4py", "-c", code, ranks=2, cwd=ROOT)
+    assert result.returncode == 0, result.stderr
 
 
 @pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])

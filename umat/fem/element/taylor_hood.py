@@ -14,7 +14,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from ...errors import InputError
 from ...jit.native import library
 from ...jit.rowwise import records
@@ -158,25 +158,27 @@ class TaylorHood:
     def weights_by_cell(self, of_values: Array, of_F: Array) -> Array:
         return self._tested(of_values + integrand.pulled_from_F(of_F, self._sites))
 
-    def matrices(self, at: Linearisation, cells: Any, elliptic: bool = False) -> Array:
-        """Of some cells, or of the stand-in that `integrand.elliptic_change` makes."""
-
-        def chosen(array: np.ndarray) -> np.ndarray:
-            by_cell = array.reshape(*self.points.rule.shape, *array.shape[1:])
-            return by_cell[cells].reshape(-1, *array.shape[1:])
-
-        slopes = chosen(at.slopes).astype(float)
-        if elliptic:
-            arrays = at.values, at.stress, at.shear, self._sites
-            slopes += integrand.elliptic_change(*map(chosen, arrays))
+    def matrices(self, slopes: np.ndarray) -> Array:
+        """Of some cells, from the slopes at their points."""
         half = slopes.reshape(-1, len(self._table), VALUES, VALUES) @ self._table
         return (self._flat.T @ half.reshape(-1, *self._flat.shape)).mT
 
-    def runs(self) -> Iterator[slice]:
-        """Of cells."""
+    def all_matrices(self, at: Linearisation, elliptic: bool) -> Iterator[tuple[slice, Array]]:
+        """Runs of cells, with their matrices or the stand-ins of `integrand.elliptic_change`."""
         cells, per_cell = self.points.rule.shape
-        step = 1 + RUN // per_cell
-        return (slice(first, first + step) for first in range(0, cells, step))
+        step, arrays = 1 + RUN // per_cell, (at.values, at.stress, at.shear, self._sites)
+        for first in range(0, cells, step):
+            rows = slice(first * per_cell, (first + step) * per_cell)
+            change = integrand.elliptic_change(*(a[rows] for a in arrays)) if elliptic else 0.0
+            yield slice(first, first + step), self.matrices(at.slopes[rows] + change)
+
+    def global_numbers(self) -> tuple[Indices, Indices]:
+        """Of each cell's nodes and pressures."""
+        room, vertices = self.Q.dofmap.bs, self.Q.dofmap.index_map
+        nodes = self.V.dofmap.index_map.local_to_global(self.nodes.ravel())
+        corners = vertices.local_to_global(self.pressures.ravel() // room)
+        pressures = room * corners.reshape(self.pressures.shape) + self.pressures % room
+        return nodes.reshape(self.nodes.shape), pressures
 
     def deformation(self, values: Array) -> Array:
         return integrand.deformation(values, self._sites).reshape(-1, 3, 3)

@@ -42,9 +42,9 @@ class Unknowns:
         self.pressure_scale[used] = stiffness[used] / volumes[used] ** (4 / 3)
         # Pressures that a vertex has room for, but no region to give to.
         self.spare = np.flatnonzero(~used[: self.size - self.split])
-        self._scale = self.pressure_scale[: self.size - self.split]
+        self.own_scale = self.pressure_scale[: self.size - self.split]
         # The residual that a unit strain at every vertex would leave.
-        self.force_scale = self.norm(self._scale * volumes[: len(self._scale)])
+        self.force_scale = self.norm(self.own_scale * volumes[: len(self.own_scale)])
 
     def make_room(self, extras: int) -> None:
         self.extras, self.size = np.zeros(extras), self.tail.start + extras * (self.comm.rank == 0)
@@ -87,7 +87,9 @@ class Unknowns:
         local = np.zeros(sum(len(f.x.array) for f in self._work))
         local[self._by_cell] = coefficients
         u, p = np.split(local, [len(self.u.x.array)])
-        return np.r_[u[: self.split], p[: len(self._scale)] / self._scale, self.ending(extras)]
+        return np.r_[
+            u[: self.split], p[: len(self.own_scale)] / self.own_scale, self.ending(extras)
+        ]
 
     def summed(self, residuals: Array) -> Array:
         """Assemble residuals by cell."""
@@ -100,7 +102,7 @@ class Unknowns:
         u.array[:], p.array[:] = sums[: len(u.array)], sums[len(u.array) :]
         for vector in (u, p):
             vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        pressures = p.array[: len(self._scale)] * self._scale
+        pressures = p.array[: len(self.own_scale)] * self.own_scale
         return np.concatenate([u.array[: self.split], pressures, self.ending(0 * self.extras)])
 
     def noise(self, seed: int) -> Array:
@@ -124,7 +126,7 @@ class Unknowns:
     def _spread(self, x: Array, u: dolfinx.fem.Function) -> Array:
         p = self._work[1]
         u.x.array[: self.split] = x[: self.split]
-        p.x.array[: len(self._scale)] = x[self.split : self.tail.start] * self._scale
+        p.x.array[: len(self.own_scale)] = x[self.split : self.tail.start] * self.own_scale
         u.x.scatter_forward()
         p.x.scatter_forward()
         return np.concatenate([u.x.array, p.x.array])

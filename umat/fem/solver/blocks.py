@@ -39,8 +39,7 @@ class Blocks:
         element, split = equations.element, equations.element.split
         for matrix in (K, G, M):
             matrix.zeroEntries()
-        for cells in element.runs():
-            full = element.matrices(at, cells, elliptic)
+        for cells, full in element.all_matrices(at, elliptic):
             nodes, pressures = element.nodes[cells], element.pressures[cells]
             components = element.places[cells, :split]
             scale = equations.unknowns.pressure_scale[pressures][:, None]

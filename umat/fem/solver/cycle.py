@@ -16,9 +16,7 @@ from scipy.sparse import bsr_array, csr_array, eye_array, vstack
 from ...arrays import Array
 from ...jit.native import library
 from ..backend.petsc import from_scipy, to_scipy
-from .dissection import graph_stages
-from .frontal import SINGLE, Frontal
-from .preconditioner import is_accurate
+from .frontal import SINGLE
 
 PIECES = 24  # in which the matrix is read, so that it is never held twice
 
@@ -42,13 +40,8 @@ class Cycle:
         starts = np.searchsorted(np.concatenate(rows), np.arange(len(diagonal) + 1))
         tables = _packed(blocks), _packed([np.linalg.inv(diagonal)])
         work = np.zeros((3, len(diagonal), 4), SINGLE)
-        self._matrix = (
-            len(diagonal),
-            starts.astype(np.int32),
-            np.concatenate(columns),
-            *tables,
-            work,
-        )
+        pattern = starts.astype(np.int32), np.concatenate(columns)
+        self._matrix = len(diagonal), *pattern, *tables, work
 
     def apply(self, pc: PETSc.PC, forces: PETSc.Vec, motion: PETSc.Vec) -> None:
         residual, across, scale = self._residual, self._across, 1 / (forces.norm() or 1.0)
@@ -64,27 +57,6 @@ class Cycle:
     applyTranspose = apply
 
 
-class Replicated:
-    """The context of a preconditioner: on every rank, the factors of a whole coarse matrix."""
-
-    def __init__(self, matrix: PETSc.Mat) -> None:
-        self._comm: MPI.Comm = matrix.comm.tompi4py()
-        self._own = slice(*matrix.getOwnershipRange())
-        whole = vstack(self._comm.allgather(to_scipy(matrix)), format="csr")
-        nodes, size = whole.tobsr((3, 3)), whole.shape[0]
-        stages = graph_stages(csr_array((np.ones(len(nodes.indices)), nodes.indices, nodes.indptr)))
-        self._factors = Frontal(stages.repeat(3), np.ones(size), whole, np.zeros((0, 0), np.int32))
-        noise = np.random.default_rng(0).normal(size=size)
-        good = self._factors.factorise(whole, None) and is_accurate(
-            MPI.COMM_SELF, lambda forces: whole @ self._factors.solve(forces), noise
-        )
-        self.serves: bool = self._comm.allreduce(good, MPI.LAND)
-
-    def apply(self, pc: PETSc.PC, forces: PETSc.Vec, motion: PETSc.Vec) -> None:
-        whole = np.concatenate(self._comm.allgather(forces.array_r))
-        motion.array_w[:] = self._factors.solve(whole)[self._own]
-
-
 def _packed(blocks: Sequence[np.ndarray]) -> np.ndarray:
     """With one number more, which the sweeps read beyond the last row."""
     return np.concatenate([*(run.ravel() for run in blocks), [0.0]], dtype=SINGLE)
@@ -95,9 +67,8 @@ def _pieces(matrix: PETSc.Mat) -> Iterator[tuple[Array, Array, Array, Array, csr
     first, end = matrix.getOwnershipRange()
     everywhere = PETSc.IS().createStride(matrix.getSize()[1], 0, 1, MPI.COMM_SELF)
     for nodes in np.array_split(np.arange((end - first) // 3), PIECES):
-        wanted = PETSc.IS().createBlock(
-            3, (first // 3 + nodes).astype(PETSc.IntType), MPI.COMM_SELF
-        )
+        numbers = (first // 3 + nodes).astype(PETSc.IntType)
+        wanted = PETSc.IS().createBlock(3, numbers, MPI.COMM_SELF)
         (piece,) = matrix.createSubMatrices(wanted, everywhere)
         read = to_scipy(piece).tobsr((3, 3))
         piece.destroy()

@@ -8,9 +8,8 @@ from petsc4py import PETSc
 from ...arrays import Array
 from ..backend.petsc import SINGLE, Options, has_single_mumps, mumps_factors, placeholder
 from .blocks import Blocks
-from .cellwise import Cellwise
-from .dissection import can_dissect
 from .equilibrium import Equilibrium
+from .gathered import Cellwise, can_gather
 from .preconditioner import is_accurate
 
 NEGATIVE_PIVOTS = 12  # the entry of MUMPS's INFOG that counts them
@@ -38,7 +37,7 @@ class Factors:
         self._cellwise: Cellwise | None = None
         # Each of these is given up for good once it proves too inaccurate.
         worthwhile = equations.element.large and not customised
-        self._fronts = worthwhile and symmetric and equations.comm.size == 1 and can_dissect()
+        self._fronts = worthwhile and symmetric and can_gather(equations.comm)
         self._single_mumps = worthwhile and has_single_mumps()
 
     @property
@@ -70,7 +69,7 @@ class Factors:
         pc = ksp.getPC()
         if self._cellwise:
             pc.setType("python")
-            pc.setPythonContext(self._cellwise.factors)
+            pc.setPythonContext(self._cellwise)
             return
         if pc.getType() == "python":
             pc.setType("cholesky")

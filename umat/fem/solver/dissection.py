@@ -10,13 +10,11 @@ from itertools import pairwise
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.sparse import coo_array, csr_array, sparray
 
 from ...arrays import Indices
 from ..backend.petsc import from_scipy
 from ..element.taylor_hood import TaylorHood
-from ..element.unknowns import Unknowns
 
 PADDING = 5000  # zeros that cost as much as one more front would
 
@@ -31,27 +29,24 @@ class Front:
     children: list["Front"] = field(default_factory=list)
 
 
-def can_dissect() -> bool:
-    return PETSc.Sys.hasExternalPackage("metis")
-
-
 def graph_stages(graph: sparray) -> Indices:
     """Each vertex's place in a nested dissection."""
     both_ways = from_scipy(graph + graph.T, graph.shape[1], MPI.COMM_SELF)
     return np.argsort(both_ways.getOrdering("metisnd")[0].array)
 
 
-def stages(element: TaylorHood, unknowns: Unknowns) -> Indices:
-    """For each unknown of a single rank, its vertex's stage."""
+def stages(element: TaylorHood, nodes: Indices, pressures: Indices, size: int) -> Indices:
+    """For each of `size` unknowns its vertex's stage, from each cell's nodes and pressures."""
     room = element.Q.dofmap.bs
-    vertices = element.pressures // room
+    vertices = pressures // room
     pairs = [each.ravel() for each in np.broadcast_arrays(vertices[:, None], vertices[..., None])]
     places = graph_stages(coo_array((np.ones(len(pairs[0])), pairs)))
-    nodes, last = element.V.element.interpolation_points, len(places)
-    touches = element.Q.element.basix_element.tabulate(0, nodes)[0, :, :, 0] > 0.01
-    first = np.empty(unknowns.split // 3, dtype=int)
-    first[element.nodes] = np.where(touches, places[vertices][:, None], last).min(axis=2)
-    return np.r_[first.repeat(3), places.repeat(room), np.full(len(unknowns.extras), last)]
+    points, last = element.V.element.interpolation_points, len(places)
+    touches = element.Q.element.basix_element.tabulate(0, points)[0, :, :, 0] > 0.01
+    first = np.empty(nodes.max() + 1, dtype=int)
+    first[nodes] = np.where(touches, places[vertices][:, None], last).min(axis=2)
+    body = np.r_[first.repeat(3), places.repeat(room)]
+    return np.pad(body, (0, size - len(body)), constant_values=last)
 
 
 def fronts(stage: Indices, pattern: csr_array, places: Indices) -> list[Front]:

@@ -1,4 +1,4 @@
-"""Multifrontal factors L D L^T of a stable body's Jacobian, on one rank.
+"""Multifrontal factors L D L^T of a stable body's Jacobian, in one process.
 
 D is positive for displacements and negative for pressures, so no pivots need to be sought, and
 factors that exist show the body to be stable. They are worked out in single precision, and kept in
@@ -10,7 +10,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.linalg import blas, lapack
 from scipy.sparse import coo_array, csr_array
 
@@ -23,7 +22,7 @@ LANES = 16  # as in frontal.c
 
 
 class Frontal:
-    """The context of a PETSc preconditioner, for the sum of a sparse matrix and cells' matrices.
+    """The factors of the sum of a sparse matrix and cells' matrices.
 
     Unknowns are eliminated by `stage`, and left out where that is negative. `places` lists each
     cell's unknowns, and `pattern` couples any others. The `signs` are those of the pivots.
@@ -81,11 +80,6 @@ class Frontal:
         work = np.zeros(self._sizes.max() + LANES, SINGLE)
         self._loops.substitute(*tree, self._entries, self._units, self._pivots, x, work)
         return size * np.r_[x.astype(float), 0][self._position]
-
-    def apply(self, pc: PETSc.PC, forces: PETSc.Vec, motion: PETSc.Vec) -> None:
-        motion.array_w[:] = self.solve(forces.array_r)
-
-    applyTranspose = apply
 
     def _upper_triangle(self, sparse: csr_array) -> csr_array:
         """Of its symmetric part, in the order of elimination."""

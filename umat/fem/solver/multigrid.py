@@ -9,9 +9,9 @@ from petsc4py import PETSc
 from ..backend.forms import bulkiness
 from ..backend.petsc import placeholder
 from .blocks import Blocks
-from .cycle import Cycle, Replicated
-from .dissection import can_dissect
+from .cycle import Cycle
 from .equilibrium import Equilibrium
+from .gathered import Nodal, can_gather
 
 OPTIONS = {
     "pc_type": "fieldsplit",
@@ -43,7 +43,6 @@ COARSE_GAMG = {
 # The linear element's factors cost less than the smoothing does, up to so many vertices for each
 # on the surface, which is a cube of 25 cells; and in thinner parts up to so many unknowns in all.
 BULKIEST, LARGEST = 4.7, 2_000_000
-REPLICATED_UP_TO = 4  # ranks, each of which then has those factors whole
 
 
 class FieldSplit:
@@ -111,8 +110,7 @@ class FieldSplit:
         ksp.setOptionsPrefix(prefix)
         ksp.setOperators(matrix)
         ksp.setFromOptions()
-        replicable = self._factors and comm.size <= REPLICATED_UP_TO and can_dissect()
-        if replicable and (factors := Replicated(matrix)).serves:
+        if self._factors and can_gather(comm) and (factors := Nodal(matrix)).serves:
             ksp.getPC().setType("python")
             ksp.getPC().setPythonContext(factors)
         elif self._factors:
