@@ -70,7 +70,7 @@ def test_too_much_rounding_leads_to_double_precision(as_if_large, monkeypatch):
     expected, failures = bent().run(TIMES)["tip.uz"], as_if_large()
     monkeypatch.setattr(preconditioner, "ROUNDED", 0.0)
     assert error_over_range(bent().run(TIMES)["tip.uz"], expected) < 1e-5
-    assert failures == [False]
+    assert failures == [False, False]  # the fronts, in single and in double precision
 
 
 def test_a_users_options_for_mumps_are_heeded(as_if_large):
@@ -113,7 +113,7 @@ def check_fronts(simulation, end):
     equations.begin(Instant(0.1 * end), 1e-4)
     equations.linearise(simulation.loop.state.now.x)
     jacobian = gathered.Cellwise(equations, direct.pivot_signs(equations))
-    assert jacobian.factorise()
+    assert jacobian.factorise(single=True)
     forces = equations.free(unknowns.noise(1))
     motion = jacobian.solve(forces)
     assert unknowns.norm(jacobian.product(motion) - forces) < 0.01 * unknowns.norm(forces)

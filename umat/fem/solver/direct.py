@@ -35,25 +35,21 @@ class Factors:
         self.cost: float = 8 + 0.17 * np.sqrt(unknowns)
         self.patience = int(self.cost)
         self._cellwise: Cellwise | None = None
-        # Each of these is given up for good once it proves too inaccurate.
-        worthwhile = equations.element.large and not customised
+        # Single precision, and then the fronts, are given up for good if they prove too inaccurate.
+        self.rounded = worthwhile = equations.element.large and not customised
         self._fronts = worthwhile and symmetric and can_gather(equations.comm)
-        self._single_mumps = worthwhile and has_single_mumps()
-
-    @property
-    def rounded(self) -> bool:
-        return bool(self._cellwise) or self._single_mumps
 
     def assemble(self) -> PETSc.Mat:
+        equations, blocks = self._equations, self._blocks
         if self._fronts:
-            self._cellwise = self._cellwise or Cellwise(
-                self._equations, pivot_signs(self._equations)
-            )
-            if self._cellwise.factorise():  # or else MUMPS pivots, and counts the unstable modes
-                self._matrix = None
-                return placeholder(self._equations.unknowns.size, self._equations.comm)
-        self._cellwise, blocks = None, self._blocks
-        blocks.assemble(self._equations.linearisation)
+            self._cellwise = self._cellwise or Cellwise(equations, pivot_signs(equations))
+            # They fail for an unstable body. MUMPS then pivots, and counts the unstable modes.
+            for single in (True, False) if self.rounded else (False,):
+                if self._cellwise.factorise(single):
+                    self.rounded, self._matrix = single, None
+                    return placeholder(equations.unknowns.size, equations.comm)
+        self._cellwise, self.rounded = None, self.rounded and has_single_mumps()
+        blocks.assemble(equations.linearisation)
         transpose = blocks.H.transpose(PETSc.Mat())
         nest = PETSc.Mat().createNest(
             [[blocks.K, blocks.G], [transpose, blocks.M]], comm=blocks.K.comm
@@ -74,17 +70,15 @@ class Factors:
         if pc.getType() == "python":
             pc.setType("cholesky")
             pc.setFromOptions()
-        if self._single_mumps:
+        if self.rounded:
             with Options(ksp.getOptionsPrefix()).applied(SINGLE):
                 ksp.setUp()
 
     def serves(self, pc: PETSc.PC) -> bool:
-        if not self.rounded or self._is_accurate(pc):
+        if not (self.rounded or self._cellwise) or self._is_accurate(pc):
             return True
-        if self._cellwise:
-            self._fronts = False
-        else:
-            self._single_mumps, self._matrix = False, None
+        self._fronts &= self.rounded
+        self.rounded, self._matrix = False, None
         return False
 
     def unstable_modes(self, pc: PETSc.PC) -> int | None:

@@ -74,18 +74,21 @@ class Nodal(Gathered):
         super().__init__(comm := matrix.comm.tompi4py(), [matrix.getLocalSize()[0]])
         pieces = comm.gather(to_scipy(matrix))
 
-        def factorise() -> bool:
+        def factorise() -> tuple[bool, bool]:
             whole = vstack(pieces, format="csr")
             nodes, signs = whole.tobsr((3, 3)), np.ones(self._size)
             graph = csr_array((np.ones(len(nodes.indices)), nodes.indices, nodes.indptr))
             no_cells = np.zeros((0, 0), np.int32)
             self._factors = factors = Frontal(graph_stages(graph).repeat(3), signs, whole, no_cells)
             noise = np.random.default_rng(0).normal(size=self._size)
-            return factors.factorise(whole, None) and is_accurate(
-                MPI.COMM_SELF, lambda forces: whole @ factors.solve(forces), noise
-            )
+            for single in (True, False):
+                if factors.factorise(whole, None, single) and is_accurate(
+                    MPI.COMM_SELF, lambda forces: whole @ factors.solve(forces), noise
+                ):
+                    return True, single
+            return False, False
 
-        self.serves = on_root(comm, factorise)
+        self.serves, self.single = on_root(comm, factorise)
 
 
 class Cellwise(Gathered):
@@ -107,7 +110,7 @@ class Cellwise(Gathered):
             self._stages = np.where(used, stages(element, nodes, pressures, len(used)), -1)
         self._keeps_pattern = False
 
-    def factorise(self) -> bool:
+    def factorise(self, single: bool) -> bool:
         """At the last linearisation. Whether the pivots are those of a stable body."""
         equations = self._equations
         pairs = equations.walls.pairs if equations.walls else None
@@ -124,7 +127,7 @@ class Cellwise(Gathered):
         def factorise() -> bool:
             if not analysed:
                 self._factors = Frontal(self._stages, self._signs, self._additions, self._places)
-            return self._factors.factorise(self._additions, matrices)
+            return self._factors.factorise(self._additions, matrices, single)
 
         return on_root(self._comm, factorise)
 

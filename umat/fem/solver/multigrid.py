@@ -113,6 +113,7 @@ class FieldSplit:
         if self._factors and can_gather(comm) and (factors := Nodal(matrix)).serves:
             ksp.getPC().setType("python")
             ksp.getPC().setPythonContext(factors)
+            self.rounded &= factors.single
         elif self._factors:
             self.rounded = False
         return ksp

@@ -11,20 +11,17 @@ from petsc4py import PETSc
 from ...arrays import Array
 
 FADING = 0.6  # the weight that the recent cost keeps from one solve to the next
-# Rounding may leave this share of a residual, after some refinements have brought out the worst.
-# That is far from 1, where the factors would no longer have the matrix's count of negative pivots.
-ROUNDED, REFINEMENTS = 0.03, 2
+# Rounding may leave this share of a residual in each refinement. That is far from 1, where the
+# factors would no longer have the matrix's count of negative pivots.
+ROUNDED = 0.2
 
 
 class Preconditioner(Protocol):
     options: dict[str, Any]
     definite: bool  # whether it stands for a stable body, whatever it was built from
+    rounded: bool  # whether single precision serves it, and so will do for the Jacobian
     cost: float  # of building it, in Krylov iterations
     patience: int  # iterations after which a solve counts as stalled
-
-    @property
-    def rounded(self) -> bool:
-        """Whether single precision has served it, and so will do for the Jacobian."""
 
     def assemble(self) -> PETSc.Mat:
         """The matrix to build it from, at the equations' last linearisation.
@@ -62,12 +59,14 @@ class Ageing:
 
 
 def is_accurate(comm: MPI.Comm, there_and_back: Callable[[Array], Array], noise: Array) -> bool:
-    """Of rounded factors, given a solve with them and then the product with their matrix."""
+    """Of rounded factors, given a solve with them and then the product with their matrix.
 
-    def norm(vector: Array) -> float:
-        return np.sqrt(comm.allreduce(float(vector @ vector)))
-
-    for _ in range(REFINEMENTS):
-        forces = noise / (norm(noise) or 1.0)
+    One refinement brings out the worst. The next two count together, since rounding turns rough
+    forces into a small smooth residual, and smooth forces into a large rough one.
+    """
+    size, shares = 1.0, []
+    for _ in range(3):
+        forces = noise / (size or 1.0)
         noise = forces - there_and_back(forces)
-    return norm(noise) < ROUNDED
+        shares.append(size := np.sqrt(comm.allreduce(float(noise @ noise))))
+    return np.sqrt(shares[1] * shares[2]) < ROUNDED
