@@ -31,13 +31,13 @@ class Factors:
             f"mat_mumps_icntl_{SERIAL_ROOT}": 1,
             "mat_mumps_icntl_14": 60,  # spare room, for the pivoting of a saddle point
         }
-        # Measured on solid blocks, whose factors grow faster than their substitutions.
-        self.cost: float = 8 + 0.17 * np.sqrt(unknowns)
-        self.patience = int(self.cost)
         self._cellwise: Cellwise | None = None
         # Single precision, and then the fronts, are given up for good if they prove too inaccurate.
         self.rounded = worthwhile = equations.element.large and not customised
         self._fronts = worthwhile and symmetric and can_gather(equations.comm)
+        # Measured on solid blocks. Factorising grows faster with size than substituting does.
+        self.patience = int(8 + 0.17 * np.sqrt(unknowns))
+        self.cost: float = self.patience + 25 * self._fronts
 
     def assemble(self) -> PETSc.Mat:
         equations, blocks = self._equations, self._blocks
