@@ -1,5 +1,6 @@
 """The compiler, against NumPy, and its cache."""
 
+import ctypes
 import math
 import os
 import subprocess
@@ -8,8 +9,9 @@ import numpy as np
 import pytest
 from support import command
 
-from umat import maths
+from umat import UmatError, maths
 from umat.jit.dual import variables
+from umat.jit.native import library
 from umat.jit.rowwise import rowwise
 
 POSITIVE = np.r_[np.logspace(-300, 300, 1001), np.linspace(0.5, 2, 1000)]
@@ -82,3 +84,17 @@ def test_the_cache_survives_a_race_damage_and_being_unwritable(tmp_path):
     run(tmp_path)
     assert kernel.read_bytes() == whole
     run(kernel / "below a file")
+
+
+def test_loops_in_c_check_their_arrays_and_name_a_compiler_that_fails(tmp_path, monkeypatch):
+    monkeypatch.setenv("UMAT_CACHE", str(tmp_path))
+    path, x = tmp_path / "scale.c", np.arange(3.0)
+    path.write_text("void scale(double by, REAL *x) { for (int n = 0; n < SIZE; n++) x[n] *= by; }")
+    loops = library(path, REAL="double", SIZE=2)
+    loops.scale(1.5, x)
+    assert x.tolist() == [0, 1.5, 2]
+    with pytest.raises(ctypes.ArgumentError):
+        loops.scale(1.5, x.astype(np.float32))
+    monkeypatch.setenv("CC", "false")
+    with pytest.raises(UmatError, match="the C compiler failed"):
+        library(path, REAL="float", SIZE=2)

@@ -11,13 +11,14 @@ import shutil
 import subprocess
 import sysconfig
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import UmatError
-from .compiler import cached_code
+from .compiler import cache_directory, cached_code
 
 FLAGS = "-O3", "-march=native", "-fopenmp-simd", "-shared", "-fPIC"
 ELEMENTS = {"double": "f8", "float": "f4", "int64_t": "i8", "int32_t": "i4", "int16_t": "i2"}
@@ -33,10 +34,7 @@ def library(path: Path, **macros: object) -> ctypes.CDLL:
     """
     source = "".join(f"#define {name} {value}\n" for name, value in macros.items())
     source += path.read_text()
-    code = cached_code(f"// {FLAGS}\n{source}", _compile)
-    with open(os.memfd_create(path.name), "wb", closefd=False) as file:  # its name must stay taken
-        file.write(code)
-    loaded = ctypes.CDLL(f"/proc/self/fd/{file.name}")
+    loaded = _load(cached_code(f"// {FLAGS}\n{source}", _compile))
     for name, arguments in _FUNCTION.findall(source):
         function = getattr(loaded, name)
         function.restype = None
@@ -46,6 +44,15 @@ def library(path: Path, **macros: object) -> ctypes.CDLL:
             for element, pointer in _ARGUMENT.findall(plain)
         ]
     return loaded
+
+
+def _load(code: bytes) -> ctypes.CDLL:
+    """From a temporary file. Some machines forbid running code from their temporary folder."""
+    for folder in (None, cache_directory()):
+        with suppress(OSError), tempfile.NamedTemporaryFile(suffix=".so", dir=folder) as file:
+            Path(file.name).write_bytes(code)
+            return ctypes.CDLL(file.name)
+    raise UmatError("compiled code cannot be loaded. Set TMPDIR to a folder where programs may run")
 
 
 def _kind(element: str, pointer: bool) -> type:

@@ -2,8 +2,8 @@
 
 The terms are the plugin's, but evaluated by matrix products and compiled pointwise code. That is
 several times faster than assembling forms, and leaves no form of 81 tangent entries to compile.
-An array by cell holds u node by node, and then p. A local one holds all of this rank's u, and
-then its p, each with their ghosts.
+An array by cell holds u node by node, and then p. A local one holds this rank's u and then its
+p, each with their ghosts.
 """
 
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ from ...arrays import Array, Indices
 from ...errors import InputError
 from ...jit.native import library
 from ...jit.rowwise import records
+from ...parallel import together
 from ...update.batch import State
 from ..quadrature.material import MaterialPoints, Trial
 from . import integrand
@@ -41,6 +42,12 @@ class Linearisation:
     shear: Array  # a modulus that stands for the tangent
 
 
+def places(nodes: Indices, pressures: Indices, all_nodes: int) -> Indices:
+    """Of each cell's coefficients, in an array that holds all of u and then all of p."""
+    components = (3 * nodes[:, :, None] + np.arange(3)).reshape(len(nodes), 3 * nodes.shape[1])
+    return np.c_[components, 3 * all_nodes + pressures].astype(np.int32)
+
+
 class TaylorHood:
     def __init__(
         self, points: MaterialPoints, bulk_modulus: float | None, stabilise: bool | None
@@ -54,13 +61,11 @@ class TaylorHood:
         self.hats = self.Q.element.basix_element.tabulate(0, rule.points)[0, :, :, 0].copy()
         self.split, self._gradients = 3 * slopes.shape[2], slopes.transpose(2, 1, 0).copy()
         nodes, corners = self.V.dofmap.index_map, self.Q.dofmap.index_map
-        components = (3 * self.nodes[:, :, None] + np.arange(3)).reshape(-1, self.split)
-        before = 3 * (nodes.size_local + nodes.num_ghosts)
-        self.places = np.c_[components, before + self.pressures].astype(
-            np.int32
-        )  # in a local array
+        self.places = places(self.nodes, self.pressures, nodes.size_local + nodes.num_ghosts)
         self.large = 3 * nodes.size_global + corners.size_global >= SINGLE_FROM
         self._slopes = np.empty((points.size, VALUES**2), np.float32 if self.large else float)
+        with together(rule.comm):  # some ranks may be on a machine without a compiler
+            self._loops(self._slopes)
         # From a cell's coefficients to the ten values at each of its points.
         table = np.zeros((len(rule.weights), VALUES, self.split + self.hats.shape[1]))
         for i in range(3):
@@ -138,11 +143,9 @@ class TaylorHood:
 
     def action(self, at: Linearisation, change: Array, transposed: bool) -> Array:
         """The Jacobian times local coefficients, without forming it."""
-        result, (cells, points) = np.zeros_like(change), self.points.rule.shape
-        sizes = {"POINTS": points, "NODES": self.nodes.shape[1], "CORNERS": self.hats.shape[1]}
-        loops = library(ACTION, SLOPE="double" if at.slopes.dtype == float else "float", **sizes)
+        result = np.zeros_like(change)
         arrays = self._gradients, self.hats, at.slopes, self.places, change, result
-        loops.add_action(transposed, cells, *arrays)
+        self._loops(at.slopes).add_action(transposed, len(self.places), *arrays)
         return result
 
     def pull_back(
@@ -183,6 +186,12 @@ class TaylorHood:
     def deformation(self, values: Array) -> Array:
         return integrand.deformation(values, self._sites).reshape(-1, 3, 3)
 
+    def _loops(self, slopes: np.ndarray) -> Any:
+        (points, corners), nodes = self.hats.shape, self.nodes.shape[1]
+        kind = "double" if slopes.dtype == float else "float"
+        return library(ACTION, SLOPE=kind, POINTS=points, NODES=nodes, CORNERS=corners)
+
+    @np.errstate(all="ignore")  # a point that fails is reported after the last run
     def _linearised(
         self, values: Array, tangents: Iterator[tuple[Any, Array, Array]], drag: float
     ) -> Linearisation:

@@ -33,8 +33,8 @@ class Factors:
         }
         self._cellwise: Cellwise | None = None
         # Single precision, and then the fronts, are given up for good if they prove too inaccurate.
-        self.rounded = worthwhile = equations.element.large and not customised
-        self._fronts = worthwhile and symmetric and can_gather(equations.comm)
+        self.rounded = equations.element.large and not customised
+        self._fronts = self.rounded and symmetric and can_gather(equations.comm)
         # Measured on solid blocks. Factorising grows faster with size than substituting does.
         self.patience = int(8 + 0.17 * np.sqrt(unknowns))
         self.cost: float = self.patience + 25 * self._fronts
@@ -89,10 +89,8 @@ class Factors:
             return None
         if self._equations.comm.size > 1 and factors.getMumpsIcntl(SERIAL_ROOT) <= 0:
             return None
-        negative = self._equations.comm.allreduce(
-            np.count_nonzero(pivot_signs(self._equations) < 0)
-        )
-        return factors.getMumpsInfog(NEGATIVE_PIVOTS) - int(negative)
+        negative = int(np.count_nonzero(pivot_signs(self._equations) < 0))
+        return factors.getMumpsInfog(NEGATIVE_PIVOTS) - self._equations.comm.allreduce(negative)
 
     def _is_accurate(self, pc: PETSc.PC) -> bool:
         equations = self._equations

@@ -32,7 +32,7 @@ class Front:
 def graph_stages(graph: sparray) -> Indices:
     """Each vertex's place in a nested dissection."""
     both_ways = from_scipy(graph + graph.T, graph.shape[1], MPI.COMM_SELF)
-    return np.argsort(both_ways.getOrdering("metisnd")[0].array)
+    return np.argsort(both_ways.getOrdering("metisnd")[0].array).astype(np.int32)
 
 
 def stages(element: TaylorHood, nodes: Indices, pressures: Indices, size: int) -> Indices:
@@ -51,7 +51,7 @@ def stages(element: TaylorHood, nodes: Indices, pressures: Indices, size: int) -
 
 def fronts(stage: Indices, pattern: csr_array, places: Indices) -> list[Front]:
     """Children first. A front takes in those of its children that bring few zeros with them."""
-    count, pairs = stage.max() + 1, pattern.tocoo()
+    count, pairs = int(stage.max()) + 1, pattern.tocoo()
     ends, swapped = np.array([pairs.row, pairs.col]), stage[pairs.row] > stage[pairs.col]
     earlier, later = np.where(swapped, ends[::-1], ends)
     first = np.where(stage < 0, count, stage)[places].min(axis=1, initial=count)

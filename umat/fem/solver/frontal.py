@@ -15,7 +15,7 @@ from scipy.sparse import coo_array, csr_array
 
 from ...arrays import Array, Indices
 from ...jit.native import library
-from .dissection import fronts
+from .dissection import Front, fronts
 
 SINGLE = np.float32
 LOOPS = Path(__file__).with_name("frontal.c")
@@ -46,6 +46,7 @@ class Frontal:
         lengths = -(-self._sizes.repeat(self._owns) // LANES) - (columns + 1) // LANES
         self._starts = LANES * np.r_[0, lengths.cumsum()]
 
+    @np.errstate(all="ignore")
     def factorise(
         self, sparse: csr_array, matrices: Callable[[Indices], Array] | None, single: bool
     ) -> bool:
@@ -54,11 +55,10 @@ class Frontal:
         real, whole_number = (SINGLE, np.int16) if single else (np.float64, np.int32)
         kinds = {"REAL": "float" if single else "double", "ENTRY": f"{whole_number.__name__}_t"}
         self._loops = loops = library(LOOPS, **kinds)
-        self._entries = np.zeros(
-            self._starts[-1], whole_number
-        )  # takes no memory until it is filled
+        self._entries = np.zeros(self._starts[-1], whole_number)
         self._units, self._pivots = np.zeros((2, len(self._order)), real)
-        within, remainders = np.full(len(self._order) + 1, -1, np.int32), {}
+        within = np.full(len(self._order) + 1, -1, np.int32)  # the last is for those left out
+        remainders: dict[Front, np.ndarray] = {}
         for front in self._tree:
             own, border, first = len(front.own), len(front.border), int(front.own[0])
             within[front.own], within[front.border] = np.arange(own), np.arange(own, own + border)
@@ -103,10 +103,8 @@ def _eliminate(rows: np.ndarray, rest: np.ndarray, signs: np.ndarray) -> bool:
 
     BLAS sees the transposes, since it keeps matrices by columns.
     """
-    potrf, (trsm, syrk) = (
-        get_lapack_funcs("potrf", [rows]),
-        get_blas_funcs(["trsm", "syrk"], [rows]),
-    )
+    potrf = get_lapack_funcs("potrf", [rows])
+    trsm, syrk = get_blas_funcs(["trsm", "syrk"], [rows])
     own, positive = len(rows), int(np.count_nonzero(signs > 0))
     for sign, first, end in ((1, 0, positive), (-1, positive, own)):
         if first == end:

@@ -12,6 +12,7 @@ from scipy.sparse import block_array, csr_array, vstack
 from ...arrays import Array, Indices
 from ...parallel import on_root
 from ..backend.petsc import to_scipy
+from ..element.taylor_hood import places
 from .dissection import graph_stages, stages
 from .equilibrium import Equilibrium
 from .frontal import Frontal
@@ -99,9 +100,8 @@ class Cellwise(Gathered):
         cuts = [0, unknowns.split, unknowns.tail.start, unknowns.size]
         super().__init__(equations.comm, np.diff(cuts).tolist())
         nodes, pressures = (self._stacked(each) for each in element.global_numbers())
-        self._split = 3 * element.V.dofmap.index_map.size_global
-        components = (3 * nodes[:, :, None] + np.arange(3)).reshape(-1, element.split)
-        self._places = np.c_[components, self._split + pressures].astype(np.int32)
+        all_nodes = element.V.dofmap.index_map.size_global
+        self._split, self._places = 3 * all_nodes, places(nodes, pressures, all_nodes)
         scales = np.r_[np.ones(unknowns.split), unknowns.own_scale, np.ones(cuts[3] - cuts[2])]
         used = equations.free(np.ones(unknowns.size))
         used[unknowns.split + unknowns.spare] = 0

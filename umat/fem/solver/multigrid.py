@@ -102,8 +102,8 @@ class FieldSplit:
         return None
 
     def _coarse_solver(self, prefix: str) -> PETSc.KSP:
-        matrix, comm = self._blocks.K.ptap(self._interpolation), self._equations.comm
-        product, matrix = matrix, matrix.copy()  # which does not hold on to the fine matrix
+        product, comm = self._blocks.K.ptap(self._interpolation), self._equations.comm
+        matrix = product.copy()  # which does not hold on to the fine matrix
         product.destroy()
         matrix.setNearNullSpace(self._rigid_motions())
         ksp = PETSc.KSP().create(comm)
