@@ -38,6 +38,13 @@ def test_elementary_functions_are_right_to_rounding(function, x):
     assert np.allclose(found, function(x), rtol=2e-15, atol=0)
 
 
+def test_the_inverse_cube_root_is_right_to_rounding():
+    root = rowwise(lambda row: [row[0] ** (-1 / 3)])
+    x = np.r_[POSITIVE, np.linspace(1, 8, 9999)]
+    assert np.allclose(root(x)[:, 0] * np.cbrt(x), 1, rtol=1e-15, atol=0)
+    assert np.array_equal(root(np.array([0, -1, np.nan]))[:, 0], [np.inf, np.nan, np.nan], True)
+
+
 def test_what_is_undefined_stays_so():
     found = rowwise(lambda row: [np.log(row[0]), np.exp(row[0])])(np.array([np.nan, -1.0, 0.0]))
     assert np.isnan(found[:2, 0]).all() and found[2, 0] == -np.inf and np.isnan(found[0, 1])

@@ -17,6 +17,7 @@ from .trace import BITS, INTEGERS, VECTOR, WIDTH, emit, intrinsic
 # Adding this rounds to a whole number, and leaves it in the low bits of the sum.
 ROUNDER = 1.5 * 2.0**52
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_CUBE_ROOT_BITS = 0x553EF0FF  # 4/3 of the upper bits of 1.0, lowered to centre the error
 ERF_REACH = 6.0  # beyond which erf rounds to 1
 
 
@@ -68,7 +69,9 @@ def _erf_series() -> list[float]:
 def _logic(instruction: str) -> Callable[["Mask", Any], "Mask"]:
     def apply(mask: "Mask", other: Any) -> "Mask":
         if not isinstance(other := plain(other), Mask | bool):
-            raise Untraceable("& | ^ are for two conditions, each in its own brackets")
+            raise Untraceable(
+                "& | ^ join two conditions. Put each in brackets, as in (a < b) & (b < c)"
+            )
         name = other.name if isinstance(other, Mask) else f"splat (i1 {str(other).lower()})"
         return Mask(emit(f"{instruction} {BITS} {mask.name}, {name}"))
 
@@ -196,6 +199,8 @@ class Lanes(Symbol):
     def power(base: Any, exponent: Any) -> Any:
         if not _known(base, exponent):
             return NotImplemented
+        if isinstance(base, Lanes) and equals(exponent, -1 / 3):
+            return base._inverse_cube_root()
         base, exponent = (x.number() if isinstance(x, Mask) else x for x in (base, exponent))
         with np.errstate(divide="ignore"):
             size = np.exp(exponent * np.log(abs(base)))
@@ -245,6 +250,15 @@ class Lanes(Symbol):
     def log1p(self) -> "Lanes":
         rounded = 1 + self
         return rounded.log() + (self - (rounded - 1)) / rounded
+
+    def _inverse_cube_root(self) -> "Lanes":
+        """Every unimodular tensor needs one. Its upper bits, read as a number, are a logarithm."""
+        upper = self._on_bits(("lshr", 32), ("or", 0x433 << 52)) - 2.0**52
+        root = (ROUNDER + _CUBE_ROOT_BITS - upper / 3)._on_bits(("shl", 32))
+        for terms in (4, 3):  # of the series of (1 - miss)**(-1/3), from a miss of 0.1
+            miss = 1 - (self * root) * (root * root)
+            root += root * miss * _polynomial(miss, [1 / 3, 2 / 9, 14 / 81, 35 / 243][:terms])
+        return Mask.select(self > 0, root, Mask.select(self == 0, math.inf, math.nan))
 
     def _split_exponential(self) -> tuple["Lanes", "Lanes"]:
         """2**n and exp(r) - 1, where x = n log(2) + r. It saturates rather than overflows."""

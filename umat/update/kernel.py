@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..jit.compiler import Kernel
-from ..jit.dual import chained, components, value_of, variables
+from ..jit.dual import chain, chained, components, value_of, variables
 from ..jit.lanes import Lanes
 from ..jit.memory import Address, Block, Index, counting
 from ..jit.trace import WIDTH
@@ -78,7 +78,9 @@ class Step:
         C: Symmetric,
         start: Start,
         dissipation: bool,
+        by_C: bool = False,
     ) -> None:
+        """If `by_C`, only C carries derivatives, and only the total stress needs them."""
         Z, laws = _bound(material, tables, inputs)
         dt, tolerance, self._unit = settings
         self.springs = [laws.equilibrium, *(branch.energy for branch in laws.branches)]
@@ -88,16 +90,22 @@ class Step:
         if laws.shift:
             dt = dt * pace(laws.shift, Z[TEMPERATURE])
         self.ends: list[Outcome] = []
+        self.fictitious = [self._elastic.stress]  # terms of 2 dpsi/dC, by network unless `by_C`
+        plain, linear = Symmetric(*map(value_of, self.C)), []
         for given, branch, Cv in zip(material.branches, laws.branches, start.Cv):
-            step = Cv, start.C, self.C, dt, dissipation
             if is_linear(given):
-                self.ends.append(advance_linear(branch, tolerance, *step))
+                step = Cv, start.C, plain if by_C else self.C, dt, dissipation
+                end, stress = advance_linear(branch, tolerance, *step, slopes=by_C)
+                (linear if by_C else self.fictitious).append(stress)
             else:
                 integrator = Integrator(branch.energy, branch.flow, tolerance)
-                self.ends.append(integrator.advance(*step).outcome)
+                end = integrator.advance(Cv, start.C, self.C, dt, dissipation).outcome
+                self.fictitious.append(end.stress)
+            self.ends.append(end)
+        if linear:  # one chain rule serves them all
+            sums = map(sum, zip(*linear))
+            self.fictitious.append(Symmetric(*(chain(s.value, s.partials, self.C) for s in sums)))
         self.I1 = [self._elastic.I1, *(end.I1 for end in self.ends)]
-        viscous = (end.Cv.adjugate().scaled(end.alpha) for end in self.ends)
-        self.fictitious = [self._elastic.stress, *viscous]  # 2 dpsi/dC, by network
 
     def stress(self, fictitious: Symmetric) -> Symmetric:
         """The second Piola-Kirchhoff stress of an energy in the isochoric part of C."""
@@ -126,7 +134,7 @@ def build(material: Material, tables: Tables, *, tangent: bool, state: bool) -> 
                 C = Symmetric(C.xx, *variables(*C[1:]))
             start = read_start(material, block, at.old_C, at.old_Cv, at.old_most)
             inputs = read_inputs(material, at.inputs, first)
-            step = Step(material, tables, inputs, settings, C, start, state)
+            step = Step(material, tables, inputs, settings, C, start, state, by_C=tangent)
             S = step.stress(Symmetric(*map(sum, zip(*step.fictitious))))
 
             plain = [value_of(I1) for I1 in step.I1]

@@ -46,6 +46,11 @@ class Outcome(NamedTuple):
     dissipated: Number
     substeps: Number
 
+    @property
+    def stress(self) -> Symmetric:
+        """2 dpsi/dC."""
+        return self.Cv.adjugate().scaled(self.alpha)
+
 
 class Progress(NamedTuple):
     """A branch on its way through a step. `done` and `proposal` are fractions of the step."""
@@ -92,11 +97,11 @@ def modulus(energy: Energy, I1: Number) -> Number:
 
 
 def relax(Cv: Symmetric, C0: Symmetric, C1: Symmetric, z: Number, I1: Number) -> Symmetric:
-    """Cv after a time z/rate. No weight is negative, so it stays positive definite."""
+    """A multiple of Cv after a time z/rate. No weight is negative, so it stays definite."""
     z = z + 1e-30
     gone = -expm1(-z)
     late = 1 - gone / z
-    return Cv.scaled((1 - gone) * I1 / 3).plus(gone - late, C0).plus(late, C1).unimodular()
+    return Cv.scaled((1 - gone) * I1 / 3).plus(gone - late, C0).plus(late, C1)
 
 
 def lateness(z: Number) -> Number:
@@ -129,13 +134,16 @@ class Integrator:
                 return C0.plus(now.done + fraction, change).unimodular()
 
             C = only_where(trial < 1 - now.done, lambda: C_after(trial), C1)
-            guess = relax(now.Cv, now.C, C, now.spring.rate * trial * dt, now.spring.I1)
+            guess = relax(
+                now.Cv, now.C, C, now.spring.rate * trial * dt, now.spring.I1
+            ).unimodular()
             predicted = self.spring(C, guess)
             turn = turning(overstrain(now.C, now.Cv, now.spring), overstrain(C, guess, predicted))
             share, growth = self.judge(now.spring, predicted, turn, trial * dt)
             taken = share * trial
             C = only_where(share < 1, lambda: C_after(taken), C)
-            Cv, z = self.correct(now, predicted, C, taken * dt, share)
+            z, I1 = self.correct(now, predicted.rate, predicted.I1, taken * dt, share)
+            Cv = relax(now.Cv, now.C, C, z, I1).unimodular()
             done = where(taken < 1 - now.done, now.done + taken, 1.0)
             spring = self.spring(C, Cv, flows=done < 1)
             after = Progress(done, trial * growth, C, Cv, spring, 0.0, now.substeps + 1)
@@ -178,15 +186,14 @@ class Integrator:
         return share, 1 / sqrt(sqrt(2 * squared_error + 4.0**-4))
 
     def correct(
-        self, now: Progress, predicted: Spring, C: Symmetric, h: Number, share: Number = 1.0
-    ) -> tuple[Symmetric, Number]:
-        """Cv after `share` of the trial, which lasts h and ends at C, and the rate * h it used."""
+        self, now: Progress, rate: Number, I1: Number, h: Number, share: Number = 1.0
+    ) -> tuple[Number, Number]:
+        """The mean rate * h and I1 over a `share` of the trial, which lasts h, from its end's."""
         start = now.spring
         z = start.rate * h
         feedback = self.feedback(now, z)
         weight = share * (6 + z * (3 + z)) / ((12 + z * (4 + z)) * (1 + feedback))  # ~ lateness
-        z = z + weight * (predicted.rate * h - z)
-        return relax(now.Cv, now.C, C, z, start.I1 + weight * (predicted.I1 - start.I1)), z
+        return z + weight * (rate * h - z), start.I1 + weight * (I1 - start.I1)
 
     def feedback(self, now: Progress, z: Number) -> Number:
         """A steep law in a fast branch overcorrects, by this factor, unless it is damped."""
