@@ -1,17 +1,19 @@
 """Loops, conditions and calls whose course depends on the values in the lanes.
 
-A carry is a number, or a named tuple of carries. On NumPy arrays and torch tensors, `repeat_while`
+A carry is a number, or a tuple of carries. On NumPy arrays and torch tensors, `repeat_while`
 and `only_where` simply run, so code that uses them still works uncompiled.
 """
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import compress, islice, repeat
+from operator import add
 from typing import Any
 
 from ..maths import where
-from .dual import assemble, components, directions
+from .dual import assemble, components, directions, value_of
 from .lanes import Lanes, Mask, operand
-from .memory import Address
-from .trace import VECTOR, current, emit, statement
+from .memory import Address, counting
+from .trace import VECTOR, WIDTH, current, emit, statement
 
 
 def repeat_while[T](condition: Callable[[T], Any], body: Callable[[T], T], carry: T) -> T:
@@ -36,6 +38,11 @@ def repeat_while[T](condition: Callable[[T], Any], body: Callable[[T], T], carry
 def constant(value: float, like: Any) -> Any:
     """A value with the shape of `like` and room for its derivatives, to start a carry with."""
     return where(abs(like) < 0, like, value)
+
+
+def values_of[T](carry: T) -> T:
+    """Without its derivatives."""
+    return _rebuild(carry, map(value_of, _leaves(carry)))
 
 
 def only_where[T](wanted: Any, compute: Callable[[], T], otherwise: T) -> T:
@@ -72,22 +79,43 @@ def call(key: Hashable, function: Callable[..., Sequence[Any]], *inputs: Any) ->
     return results.load(count)
 
 
-def call_with_carries[T](key: Hashable, function: Callable[..., T], *carries: Any) -> T:
-    """As `call`, with derivatives. What is known while tracing stays known within the function."""
-    rows = [components(leaf, directions(leaf)) for carry in carries for leaf in _leaves(carry)]
-    known = tuple(tuple(None if isinstance(x, Lanes) else x for x in row) for row in rows)
-    results = current().results
+def for_each[T, S](
+    function: Callable[..., tuple[T, S]], rows: Sequence[tuple]
+) -> tuple[list[T], S]:
+    """A loop over rows of carries: the function's first results, and the sum of its second.
 
-    def body(*formals: Lanes) -> list[Any]:
-        unknown = iter(formals)
-        leaves = (assemble([next(unknown) if x is None else x for x in row]) for row in known)
-        results[key, known] = result = function(*(_rebuild(carry, leaves) for carry in carries))
-        return [x for leaf in _leaves(result) for x in components(leaf, directions(leaf))]
+    The function is traced once. What all rows agree on while tracing stays known within it.
+    """
+    trace, count = current(), len(rows)
+    sizes = [directions(*column) for column in zip(*map(_leaves, rows))]
+    table = [_flattened(row, sizes) for row in rows]
+    varies = [any(isinstance(x, Lanes) or x != each[0] for x in each) for each in zip(*table)]
+    width, inputs = sum(varies), Address.scratch(count * sum(varies))
+    inputs.store([x for row in table for x in compress(row, varies)])
+    # The loop is traced first, because only its results tell how much room they need.
+    outer, trace.body = trace.body, []
+    with counting(count) as n:
+        loaded = iter((inputs + n * (width * WIDTH)).load(width))
+        parts = (next(loaded) if unknown else x for x, unknown in zip(table[0], varies))
+        kept, term = function(*_unflattened(rows[0], parts, sizes))
+        sizes = [directions(leaf) for leaf in _leaves(kept)]
+        width = len(parts_kept := _flattened(kept, sizes))
+        outputs, total = Address.scratch(count * width), _Cell(term, empty=True)
+        (outputs + n * (width * WIDTH)).store(parts_kept)
+        total.set(_rebuild(term, map(add, _leaves(total.get()), _leaves(term))))
+    loop, trace.body = trace.body, outer
+    total.set(_rebuild(term, repeat(0.0)))
+    trace.body += loop
+    results = iter(outputs.load(count * width))
+    return [_unflattened(kept, results, sizes) for _ in rows], total.get()
 
-    outputs = iter(call((key, known), body, *(x for r in rows for x in r if isinstance(x, Lanes))))
-    shape = results[key, known]
-    sizes = [1 + directions(leaf) for leaf in _leaves(shape)]
-    return _rebuild(shape, (assemble([next(outputs) for _ in range(size)]) for size in sizes))
+
+def _flattened(carry: Any, sizes: list[int]) -> list[Any]:
+    return [x for leaf, size in zip(_leaves(carry), sizes) for x in components(leaf, size)]
+
+
+def _unflattened(shape: Any, parts: Iterator[Any], sizes: list[int]) -> Any:
+    return _rebuild(shape, (assemble(list(islice(parts, 1 + size))) for size in sizes))
 
 
 def _arguments(results: str, values: Sequence[Any]) -> str:
@@ -97,11 +125,12 @@ def _arguments(results: str, values: Sequence[Any]) -> str:
 class _Cell:
     """A carry in variables, which LLVM turns back into registers."""
 
-    def __init__(self, first: Any, size: int = 0) -> None:
+    def __init__(self, first: Any, size: int = 0, empty: bool = False) -> None:
         self.shape = first
         self.size = max(size, directions(*_leaves(first)))
         self.places = [[Address.scratch(1) for _ in range(1 + self.size)] for _ in _leaves(first)]
-        self.set(first)
+        if not empty:
+            self.set(first)
 
     def set(self, carry: Any) -> None:
         for places, leaf in zip(self.places, _leaves(carry), strict=True):
@@ -120,7 +149,8 @@ def _leaves(carry: Any) -> list[Any]:
 def _rebuild(shape: Any, leaves: Iterator[Any]) -> Any:
     if not isinstance(shape, tuple):
         return next(leaves)
-    return type(shape)(*(_rebuild(part, leaves) for part in shape))
+    parts = [_rebuild(part, leaves) for part in shape]
+    return type(shape)(*parts) if hasattr(shape, "_fields") else tuple(parts)
 
 
 def _merge[T](condition: Any, a: T, b: T) -> T:

@@ -25,7 +25,6 @@ class Trace:
         self.declarations: set[str] = set()
         self.pool: list[np.ndarray] = [np.zeros(0)]
         self.subroutines: dict[Any, Any] = {}
-        self.results: dict[Any, Any] = {}  # of subroutines, as they were traced
         self.entry: list[str] = []
         self.body: list[str] = []
         self._numbers = count()

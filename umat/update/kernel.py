@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..jit.compiler import Kernel
-from ..jit.dual import chain, chained, components, value_of, variables
+from ..jit.dual import chained, components, value_of, variables
 from ..jit.lanes import Lanes
 from ..jit.memory import Address, Block, Index, counting
 from ..jit.trace import WIDTH
@@ -89,22 +89,21 @@ class Step:
         self._elastic = Equilibrium(laws.equilibrium, laws.softening, self.C, start.most)
         if laws.shift:
             dt = dt * pace(laws.shift, Z[TEMPERATURE])
-        self.ends: list[Outcome] = []
+        branches = list(zip(laws.branches, start.Cv))
+        linear = [n for n, given in enumerate(material.branches) if is_linear(given)]
+        step, ends = (start.C, self.C, dt, dissipation), {}
         self.fictitious = [self._elastic.stress]  # terms of 2 dpsi/dC, by network unless `by_C`
-        plain, linear = Symmetric(*map(value_of, self.C)), []
-        for given, branch, Cv in zip(material.branches, laws.branches, start.Cv):
-            if is_linear(given):
-                step = Cv, start.C, plain if by_C else self.C, dt, dissipation
-                end, stress = advance_linear(branch, tolerance, *step, slopes=by_C)
-                (linear if by_C else self.fictitious).append(stress)
-            else:
+        if linear:
+            outcomes, total = advance_linear([branches[n] for n in linear], tolerance, *step, by_C)
+            ends = dict(zip(linear, outcomes))
+            self.fictitious += [total] * by_C
+        for n, (branch, Cv) in enumerate(branches):
+            if n not in linear:
                 integrator = Integrator(branch.energy, branch.flow, tolerance)
-                end = integrator.advance(Cv, start.C, self.C, dt, dissipation).outcome
-                self.fictitious.append(end.stress)
-            self.ends.append(end)
-        if linear:  # one chain rule serves them all
-            sums = map(sum, zip(*linear))
-            self.fictitious.append(Symmetric(*(chain(s.value, s.partials, self.C) for s in sums)))
+                ends[n] = integrator.advance(Cv, *step).outcome
+            if not (by_C and n in linear):
+                self.fictitious.append(ends[n].stress)
+        self.ends: list[Outcome] = [ends[n] for n in range(len(branches))]
         self.I1 = [self._elastic.I1, *(end.I1 for end in self.ends)]
 
     def stress(self, fictitious: Symmetric) -> Symmetric:

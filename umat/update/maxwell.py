@@ -5,10 +5,11 @@ predictor needs no judging, and most steps need no loop, which makes them severa
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-from ..jit.control import call_with_carries, constant, only_where, repeat_while
-from ..jit.dual import Dual, variables
+from ..jit.control import constant, for_each, only_where, repeat_while, values_of
+from ..jit.dual import chain, variables
 from ..laws.energies import NeoHookean
 from ..laws.flows import Power
 from ..materials.material import Branch
@@ -26,11 +27,7 @@ from .scheme import (
 from .tensors import Symmetric
 
 SMALL_STRAIN = 0.1  # an elastic strain below which the closed form follows ever more flow
-
-
-class Linear(NamedTuple):
-    outcome: Outcome
-    stress: Symmetric  # the outcome's
+SLOW = 1e-4  # rate * step, below which the start's I1 is as good as the predicted one
 
 
 def is_linear(branch: Branch) -> bool:
@@ -42,41 +39,29 @@ def is_linear(branch: Branch) -> bool:
 
 
 def advance_linear(
-    branch: Any,
+    branches: Sequence[tuple[Any, Symmetric]],
     tolerance: Number,
-    Cv: Symmetric,
     C0: Symmetric,
     C1: Symmetric,
     dt: Number,
     dissipation: bool,
     slopes: bool,
-) -> Linear:
-    """With one copy of the code for all such branches, of which a Prony series has a dozen.
+) -> tuple[list[Outcome], Symmetric]:
+    """Branches with their Cv, in one loop, since a Prony series has a dozen.
 
-    With `slopes`, the arguments carry no derivatives, and the stress gets those by C1.
+    With `slopes`, only C1 carries derivatives, and only the sum of the stresses gets them.
+    Otherwise that sum is left empty.
     """
+    C = Symmetric(*variables(*values_of(C1))) if slopes else C1
 
-    def advance(c: Number, K: Number, tolerance: Number, dt: Number, *at: Symmetric) -> Linear:
-        Cv, C0, C1 = at
+    def advance(c: Number, K: Number, Cv: Symmetric) -> tuple[Outcome, Any]:
         maxwell = Maxwell(NeoHookean(c=c), Power(K=K, m=1), tolerance)
-        end = maxwell.advance(Cv, C0, C1, dt, dissipation).outcome
-        if not slopes:
-            return Linear(end, end.stress)
-        varied = Symmetric(*variables(*C1))
-        return Linear(
-            end,
-            only_where(
-                end.substeps > 1,
-                lambda: maxwell.advance(Cv, C0, varied, dt, False).outcome.stress,
-                maxwell.stress_in_one_step(Cv, C0, C1, dt),
-            ),
-        )
+        end, stress = maxwell.step(Cv, C0, C, dt, dissipation, slopes)
+        return (values_of(end), stress) if slopes else (end, ())
 
-    laws, key = (
-        (branch.energy.c, branch.flow.K / branch.flow.tau_ref),
-        (Maxwell, dissipation, slopes),
-    )
-    return call_with_carries(key, advance, *laws, tolerance, dt, Cv, C0, C1)
+    rows = [(each.energy.c, each.flow.K / each.flow.tau_ref, Cv) for each, Cv in branches]
+    ends, total = for_each(advance, rows)
+    return ends, Symmetric(*(chain(s.value, s.partials, C1) for s in total)) if slopes else total
 
 
 class Maxwell(Integrator):
@@ -84,21 +69,27 @@ class Maxwell(Integrator):
 
     flow: Power
 
-    def advance(
-        self, Cv: Symmetric, C0: Symmetric, C1: Symmetric, dt: Number, dissipation: bool = True
-    ) -> Progress:
+    def step(
+        self,
+        Cv: Symmetric,
+        C0: Symmetric,
+        C1: Symmetric,
+        dt: Number,
+        dissipation: bool,
+        slopes: bool,
+    ) -> tuple[Outcome, Symmetric]:
         self._fastest = FASTEST / (dt + 1e-51)
         imposed = 2 * (C1.dot(C0.adjugate()) - 3)  # the step's strain, squared
         allowed = LARGEST_STRAIN * sqrt(minimum(self.tolerance / TOLERANCE, 1.0))
+        start = Progress(0.0, 1.0, C0, Cv, self.spring(C0, Cv), 0.0, 0.0)
 
         def longest(now: Progress) -> Number:
             _, strain, _, rate = now.spring
             flowing = dt * rate * strain * minimum(strain / SMALL_STRAIN, 1.0)
             return allowed / sqrt(maximum(imposed, flowing * flowing) + 1e-30)
 
-        def moved(now: Progress, C: Symmetric, fraction: Number, done: Number) -> Progress:
-            h = fraction * dt
-            relaxed, z = self._corrected(now, C, h, self._predicted(now, C, h))
+        def moved(now: Progress, C: Symmetric, h: Number, I1: Number, done: Number) -> Progress:
+            relaxed, z = self._corrected(now, C, h, I1)
             Cv = relaxed.unimodular()
             after = Progress(done, 1.0, C, Cv, self.spring(C, Cv), 0.0, now.substeps + 1)
             if not dissipation:
@@ -108,41 +99,24 @@ class Maxwell(Integrator):
         def substep(now: Progress) -> Progress:
             fraction = minimum(longest(now), 1 - now.done)
             done = where(fraction < 1 - now.done, now.done + fraction, 1.0)
-            return moved(now, C0.plus(done, C1.plus(-1.0, C0)).unimodular(), fraction, done)
+            C, h = C0.plus(done, C1.plus(-1.0, C0)).unimodular(), fraction * dt
+            return moved(now, C, h, self._predicted(now, C, h), done)
 
         def unfinished(now: Progress) -> Number:
             return (now.done < 1) & (now.substeps < MAX_SUBSTEPS)
 
-        def in_substeps() -> Progress:
-            return repeat_while(unfinished, substep, start._replace(done=constant(0.0, imposed)))
+        def in_substeps() -> tuple[Outcome, Symmetric]:
+            first = start._replace(done=constant(0.0, imposed))
+            end = repeat_while(unfinished, substep, first).outcome
+            return end, end.stress
 
-        start = self._start(Cv, C0)
-        return only_where(longest(start) < 1, in_substeps, moved(start, C1, 1.0, 1.0))
+        flows = start.spring.rate * dt > SLOW
+        I1 = only_where(flows, lambda: self._predicted(start, C1, dt), start.spring.I1)
+        end = moved(start, C1, dt, I1, 1.0).outcome
+        stress = self._stress_and_slopes(start, C1, dt, I1) if slopes else end.stress
+        return only_where(longest(start) < 1, in_substeps, (end, stress))
 
-    def stress_in_one_step(
-        self, Cv: Symmetric, C0: Symmetric, C1: Symmetric, dt: Number
-    ) -> Symmetric:
-        """With its derivatives by C1.
-
-        The predicted I1 counts as a seventh variable until the end. That keeps most of the other
-        derivatives zero, and takes a third of the work.
-        """
-        *entries, seventh = variables(*C1, 0.0)
-        start, C = self._start(Cv, C0), Symmetric(*entries)
-        I1 = self._predicted(start, C, dt)
-        relaxed = self._corrected(start, C, dt, I1.value + seventh)[0]
-        stress = relaxed.adjugate().scaled(start.spring.alpha * (relaxed.det() ** (-1 / 3)) ** 2)
-        return Symmetric(
-            *(
-                Dual(s.value, [a + s.partials[6] * b for a, b in zip(s.partials[:6], I1.partials)])
-                for s in stress
-            )
-        )
-
-    def _start(self, Cv: Symmetric, C0: Symmetric) -> Progress:
-        return Progress(0.0, 1.0, C0, Cv, self.spring(C0, Cv), 0.0, 0.0)
-
-    def _predicted(self, now: Progress, C: Symmetric, h: Number) -> Any:
+    def _predicted(self, now: Progress, C: Symmetric, h: Number) -> Number:
         """I1 at the end."""
         guess = relax(now.Cv, now.C, C, now.spring.rate * h, now.spring.I1)
         return C.dot(guess.adjugate()) * (guess.det() ** (-1 / 3)) ** 2
@@ -153,6 +127,13 @@ class Maxwell(Integrator):
         """A multiple of Cv at the end, and the rate * h that leads there."""
         z, mean = self.correct(now, self.rate(I1, 0.0, now.spring.alpha, 0.0), I1, h)
         return relax(now.Cv, now.C, C, z, mean), z
+
+    def _stress_and_slopes(self, start: Progress, C: Symmetric, dt: Number, I1: Any) -> Symmetric:
+        """The predicted I1 counts as a seventh variable, which keeps most derivatives zero."""
+        *entries, seventh = variables(*values_of(C), I1.value)
+        relaxed = self._corrected(start, Symmetric(*entries), dt, seventh)[0]
+        stress = relaxed.adjugate().scaled(start.spring.alpha * (relaxed.det() ** (-1 / 3)) ** 2)
+        return Symmetric(*(chain(s.value, s.partials, [*C, I1]) for s in stress))
 
     def rate(self, I1: Number, strain: Number, alpha: Number, I1v: Number) -> Number:
         fluidity = self.flow.K / self.flow.tau_ref

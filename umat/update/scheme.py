@@ -100,14 +100,14 @@ def relax(Cv: Symmetric, C0: Symmetric, C1: Symmetric, z: Number, I1: Number) ->
     """A multiple of Cv after a time z/rate. No weight is negative, so it stays definite."""
     z = z + 1e-30
     gone = -expm1(-z)
-    late = 1 - gone / z
+    late = 1 - gone * (1 / z)  # as a `Dual` divides, so that both ways share their values
     return Cv.scaled((1 - gone) * I1 / 3).plus(gone - late, C0).plus(late, C1)
 
 
 def lateness(z: Number) -> Number:
     """The end's weight in a mean over a substep: 1/2 if the branch is slow, 1 if it is fast."""
-    safe = maximum(z, 1e-3)
-    return where(z < 1e-3, 0.5 + z / 12, -1 / expm1(-safe) - 1 / safe)
+    safe = z + 1e-30
+    return where(z < 1e-3, 0.5 + z / 12, 1 / -expm1(-safe) - 1 / safe)
 
 
 class Integrator:
