@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,13 @@ from ..arrays import Array
 from ..errors import InputError, SolveError
 from ..jit.compiler import Kernel
 from ..jit.trace import WIDTH
-from ..laws.networks import Learned
 from ..laws.parameters import bind, networks, parameters
 from ..materials.material import Material, Range, Values
 from ..units import STRESS, factor
 from . import pullback
 from .kernel import Arrays, Status, build
+from .reuse import kernel_of, table_of
 from .scheme import TOLERANCE
-from .splines import Table, tabulate
 from .tensors import IDENTITY
 
 CAUSES = {
@@ -117,7 +115,7 @@ class Update:
         self._extrapolate, self._softens = extrapolate, int(material.softening is not None)
         spans = _spans(material, ranges or {})
         learned = [f for law in material.laws for f in networks(law).values()] if tables else []
-        self._tables = {network: _table(network, spans) for network in learned}
+        self._tables = {network: table_of(network, spans) for network in learned}
         self._kernels: dict[tuple[Any, ...], Kernel] = {}
 
     @property
@@ -199,7 +197,7 @@ class Update:
         """
         wanted = {"by_F": slopes is None, "energies": bool(weights.stored or weights.dissipated)}
         if (key := tuple(wanted.items())) not in self._kernels:
-            self._kernels[key] = pullback.build(self.material, self._tables, **wanted)
+            self._kernels[key] = kernel_of(pullback.build, self.material, self._tables, **wanted)
         later, volumes = weights.state, weights.volumes
         by_F, by_descriptor, earlier = np.empty_like(F), np.empty(len(F)), later.zeros()
         arrays = pullback.Pulled(
@@ -232,8 +230,9 @@ class Update:
             raise InputError("the composition was prepared for another update or other points")
         wanted = tangent is not None, bool(rest)
         if wanted not in self._kernels:
-            kernel = build(self.material, self._tables, tangent=wanted[0], state=wanted[1])
-            self._kernels[wanted] = kernel
+            self._kernels[wanted] = kernel_of(
+                build, self.material, self._tables, tangent=wanted[0], state=wanted[1]
+            )
         status, unused = np.empty(points), np.empty(0)
         old = (np.ascontiguousarray(x, dtype=float) for x in (state.C, state.Cv, state.most))
         outputs = status, stress, unused if tangent is None else tangent, *(rest or [unused] * 6)
@@ -254,8 +253,3 @@ def _spans(material: Material, used: Mapping[str, Range]) -> tuple[tuple[str, Ra
         ends = [*used.get(name, valid), *(valid if whole else ())]
         spans.append((name, (min(ends), max(ends))))
     return tuple(spans)
-
-
-@lru_cache(maxsize=64)
-def _table(network: Learned, ranges: tuple[tuple[str, Range], ...]) -> Table | None:
-    return tabulate(network, dict(ranges))
