@@ -81,7 +81,7 @@ class Objective:
         """The derivative of each residual by each weight."""
         grid, rows, shift = self.grid, self.grid.rows, self.blueprint.shift
         result = at.equilibrium[rows, None] * elastic.log_slopes(self.blueprint, at.weights, grid)
-        branches = self._branches(at, apart=True)
+        branches = self._branches(at)
         for branch in branches:
             result[:, branch.columns] = branch.jacobian()[rows]
         if shift and positions(shift).size:
@@ -102,12 +102,12 @@ class Objective:
         cotangent[rows] = self._scaling * by_residuals
         if not frozen:
             Z, I1 = {n: z[rows] for n, z in self.grid.Z.items()}, self.grid.C[rows].sum(axis=1)
-            equilibrium = Pointwise(log_alpha, model.equilibrium, at.weights, Z, I1, apart=False)
+            equilibrium = Pointwise(log_alpha, model.equilibrium, at.weights, Z, I1)
             result[equilibrium.columns] = equilibrium.pull((cotangent * at.equilibrium)[rows])
-        for branch in self._branches(at, apart=False):
+        for branch in self._branches(at):
             result[branch.columns] = branch.gradient(cotangent)
         return result
 
-    def _branches(self, at: Evaluation, apart: bool) -> list[Sensitivity]:
+    def _branches(self, at: Evaluation) -> list[Sensitivity]:
         pairs = zip(self.blueprint.branches, at.paths)
-        return [Sensitivity(branch, at.weights, self.grid, path, apart) for branch, path in pairs]
+        return [Sensitivity(branch, at.weights, self.grid, path) for branch, path in pairs]

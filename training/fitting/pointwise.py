@@ -1,24 +1,30 @@
 """A law at many points in torch, with its derivatives by the weights."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
 
-from umat.arrays import Array
+from umat.arrays import Array, Indices
 from umat.laws.base import Law
+from umat.laws.networks import Network
 from umat.laws.parameters import bind
 from umat.laws.shifts import pace
 
-from .weights import mapped, positions
+from .weights import positions, with_networks
 
 
 class Pointwise:
     """`quantity(law, *x)` at each point, for a blueprint with these weights.
 
-    `slopes` are its derivatives by each of x. With `apart`, `jacobian` holds those by the law's own
-    weights, the `columns` of the whole vector, point by point. Without, `pull` sums them.
+    `slopes` are its derivatives by each of x. `jacobian` holds those by the law's own weights, the
+    `columns` of the whole vector, point by point, and `pull` sums them.
+
+    A weight's derivative is its input times the derivative by its neuron's sum. Each point has
+    sums of its own, so one backward pass to those keeps the points apart.
     """
 
     def __init__(
@@ -28,37 +34,75 @@ class Pointwise:
         weights: Array,
         Z: Mapping[str, Array],
         *x: Array,
-        apart: bool = True,
     ) -> None:
         self.columns = positions(blueprint)
+        self._layers: list[_Layer] = []
 
-        def evaluate(own: torch.Tensor, Z: dict[str, torch.Tensor], *x: torch.Tensor) -> Any:
-            law = mapped(blueprint, lambda at: _part(own, self.columns, at))
-            return quantity(bind(law, Z), *x)
+        def watched(network: Network) -> Network:
+            *hidden, (last, bias) = network.layers
+            places = [*hidden, (np.c_[last, network.skip[None]], bias)]
+            self._layers += (layers := [_Layer(*each, weights) for each in places])
+            return _Watched(**vars(network), watching=layers, points=len(x[0]))
 
-        own = torch.tensor(weights[self.columns])
         inputs = [torch.tensor(values, requires_grad=True) for values in x]
         composition = {name: torch.tensor(values) for name, values in Z.items()}
-        if apart:
-            # With a copy of the weights for each point, one backward pass keeps the points apart.
-            own = own.expand(len(x[0]), -1)
-        self._own = own.requires_grad_()
-        self._values = (torch.vmap(evaluate) if apart else evaluate)(own, composition, *inputs)
-        self.values = self._values.detach().numpy()
-        found = torch.autograd.grad(
-            self._values.sum(), [own, *inputs], retain_graph=not apart, materialize_grads=True
-        )
-        self.jacobian, *self.slopes = (gradient.numpy() for gradient in found)
+        values = quantity(bind(with_networks(blueprint, watched), composition), *inputs)
+        sums = [each for layer in self._layers for each in layer.sums]
+        found = torch.autograd.grad(values.sum(), [*inputs, *sums], materialize_grads=True)
+        self.values = values.detach().numpy()
+        self.slopes, self._by_sums = [each.numpy() for each in found[: len(x)]], found[len(x) :]
+
+    @cached_property
+    def jacobian(self) -> Array:
+        result = np.zeros((len(self.columns), len(self.values)))
+        for own, by_sums, inputs in self._factors():
+            result[own] += np.einsum("cnp,cip->nip", by_sums, inputs)
+        return np.ascontiguousarray(result.T)
 
     def pull(self, cotangent: Array) -> Array:
         """The derivative of the sum of `cotangent * values` by the law's own weights."""
-        return torch.autograd.grad(self._values @ torch.tensor(cotangent), self._own)[0].numpy()
+        result = np.zeros(len(self.columns))
+        for own, by_sums, inputs in self._factors():
+            result[own] += np.sum((by_sums * cotangent) @ inputs.mT, axis=0)
+        return result
+
+    def _factors(self) -> Iterator[tuple[Indices, Array, Array]]:
+        """Each layer's columns, and the two factors as (calls, neurons or inputs, points)."""
+        found = iter(self._by_sums)
+        for layer in self._layers:
+            if layer.sums:
+                by_sums = np.array([next(found).numpy() for _ in layer.sums])
+                inputs = np.ones((len(by_sums), layer.places.shape[1], len(self.values)))
+                inputs[:, :-1] = layer.inputs
+                yield np.searchsorted(self.columns, layer.places), by_sums, inputs
 
 
-def _part(own: torch.Tensor, columns: np.ndarray, at: np.ndarray) -> torch.Tensor:
-    # An array's weights lie together, and a slice is far cheaper to differentiate than a gather.
-    first = int(np.searchsorted(columns, at.flat[0])) if at.size else 0
-    return own[first : first + at.size].reshape(at.shape)
+class _Layer:
+    """It keeps the inputs and the sums of each call, with a column for each point."""
+
+    def __init__(self, weight: Indices, bias: Indices, weights: Array) -> None:
+        self.places = np.c_[weight, bias]
+        self._weight, self._bias = (torch.tensor(weights[at]) for at in (weight, bias[:, None]))
+        self.inputs: list[Array] = []
+        self.sums: list[torch.Tensor] = []
+
+    def __call__(self, values: torch.Tensor) -> torch.Tensor:
+        self.inputs.append(values.detach().numpy())
+        self.sums.append(torch.addmm(self._bias, self._weight, values).requires_grad_())
+        return self.sums[-1]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Watched(Network):
+    watching: list[_Layer]  # the last one takes in the skip
+    points: int
+
+    def perceptron(self, features: list[torch.Tensor]) -> torch.Tensor:
+        none = torch.zeros((0, self.points), dtype=torch.float64)
+        values = inputs = torch.stack(features) if features else none
+        for layer in self.watching[:-1]:
+            values = torch.tanh(layer(values))
+        return self.watching[-1](torch.cat([values, inputs])).squeeze(0)
 
 
 def log_alpha(energy: Any, I1: torch.Tensor) -> torch.Tensor:

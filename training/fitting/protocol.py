@@ -48,7 +48,7 @@ class Adam:
 
         def gradient(rows: np.ndarray, weights: Array) -> Array:
             batch = {name: values[rows] for name, values in Z.items()}
-            found = Pointwise(log_alpha, energy, weights, batch, I1[rows], apart=False)
+            found = Pointwise(log_alpha, energy, weights, batch, I1[rows])
             stress, result = shape[rows] * np.exp(found.values), np.zeros(len(weights))
             result[found.columns] = found.pull(2 * (stress - measured[rows] / size) * stress)
             return result / len(rows)

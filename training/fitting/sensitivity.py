@@ -18,17 +18,15 @@ from .trajectory import Trajectory
 
 
 class Sensitivity:
-    """`jacobian` if built with `apart`, else `gradient`. Both are over the weights in `columns`."""
+    """`jacobian` and `gradient` are over the weights in `columns`."""
 
-    def __init__(
-        self, blueprint: Branch, weights: Array, grid: Grid, path: Trajectory, apart: bool
-    ) -> None:
+    def __init__(self, blueprint: Branch, weights: Array, grid: Grid, path: Trajectory) -> None:
         Be, I1 = path.Be, path.Be.sum(axis=1)
-        self._energy = Pointwise(log_alpha, blueprint.energy, weights, grid.Z, I1, apart=apart)
+        self._energy = Pointwise(log_alpha, blueprint.energy, weights, grid.Z, I1)
         strain = np.sqrt(np.sum((Be - I1[:, None] / 3) ** 2, axis=1) + REST**2)
         log_tau = self._energy.values + np.log(strain / np.sqrt(2))
         state = log_tau, path.Cv.sum(axis=1)
-        self._flow = Pointwise(log_rate, blueprint.flow, weights, grid.Z, *state, apart=apart)
+        self._flow = Pointwise(log_rate, blueprint.flow, weights, grid.Z, *state)
         self.columns = np.r_[self._energy.columns, self._flow.columns]
 
         self._stress = grid.nominal_stress(path.alpha, Be)

@@ -137,18 +137,25 @@ class Weights:
         return positions
 
 
-def mapped[L: Law](law: L, change: Callable[[Any], Any]) -> L:
-    """The law with `change` applied to each array of its networks."""
+def with_networks[L: Law](law: L, change: Callable[[Network], Network]) -> L:
+    """The law with `change` applied to each of its networks."""
 
     def changed(given: Any) -> Any:
         if isinstance(given, NeuralOde):
             return replace(given, f=changed(given.f))
-        if not isinstance(given, Network):
-            return given
-        layers = [(change(weight), change(bias)) for weight, bias in given.layers]
-        return replace(given, layers=layers, skip=change(given.skip))
+        return change(given) if isinstance(given, Network) else given
 
     return replace(law, **{field.name: changed(getattr(law, field.name)) for field in fields(law)})
+
+
+def mapped[L: Law](law: L, change: Callable[[Any], Any]) -> L:
+    """The law with `change` applied to each array of its networks."""
+
+    def changed(network: Network) -> Network:
+        layers = [(change(weight), change(bias)) for weight, bias in network.layers]
+        return replace(network, layers=layers, skip=change(network.skip))
+
+    return with_networks(law, changed)
 
 
 def filled[L: Law](blueprint: L, weights: Any) -> L:
