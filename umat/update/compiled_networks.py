@@ -15,7 +15,7 @@ from ..jit.memory import Address, counting, read_rows
 from ..jit.trace import WIDTH
 from ..laws.networks import Composition, Learned, Network, NeuralOde
 from ..maths import Number, exp, minimum, tanh, where
-from .splines import Table
+from .splines import Table, basis
 
 
 def compiled(network: Learned, table: Table | None) -> Callable[..., Number]:
@@ -105,7 +105,7 @@ def _interpolate(
         # Written so that a NaN, too, gives a cell that exists.
         cell = where(plain > 0, minimum(plain, axis.cells - 1.0), 0.0).floor()
         offset = offset + cell * stride
-        bases.append(_basis(position - cell))
+        bases.append(basis(position - cell))
     rows = Address.of(table.coefficients).by_lane(offset)
 
     def contract(n: int, start: int) -> Number:
@@ -116,9 +116,3 @@ def _interpolate(
         return sum(weight * part for weight, part in zip(bases[n], parts))
 
     return exp(contract(0, 0)), reduce(operator.and_, conditions)
-
-
-def _basis(t: Lanes | Dual) -> list[Number]:
-    """The four uniform cubic B-splines that are not zero in a cell."""
-    s = 1 - t
-    return [s * s * s / 6, (t / 2 - 1) * t * t + 2 / 3, (s / 2 - 1) * s * s + 2 / 3, t * t * t / 6]

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy  # which loads its subpackages when they are first used
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..laws.networks import Learned
+from ..maths import Number
 
 TOLERANCE = 1e-4
 MAX_COEFFICIENTS = 2**21
@@ -25,12 +25,26 @@ class Axis:
         """The coordinates of positions that are counted in cells."""
         return self.low + (self.high - self.low) * positions / self.cells
 
-    def knots(self) -> Array:
-        return self.at(np.arange(-3.0, self.cells + 4))
-
     def sites(self) -> Array:
         """One point for each coefficient: the cells' ends, and the middles of the outer cells."""
         return self.at(np.sort([*range(self.cells + 1), 0.5, self.cells - 0.5]))
+
+    def near(self, coordinates: Array) -> tuple[Indices, Array]:
+        """For each, the four coefficients that count there, and their weights."""
+        positions = (coordinates - self.low) * (self.cells / (self.high - self.low))
+        cells = positions.astype(int).clip(0, self.cells - 1)
+        return cells[:, None] + np.arange(4), np.transpose(basis(positions - cells))
+
+    def matrix(self, coordinates: Array) -> Array:
+        """From all coefficients to the values there."""
+        matrix = np.zeros((len(coordinates), self.cells + 3))
+        np.put_along_axis(matrix, *self.near(coordinates), axis=1)
+        return matrix
+
+    def through(self, values: Array) -> Array:
+        """The coefficients for values at the sites, along the first dimension."""
+        columns = values.reshape(len(values), -1)
+        return np.linalg.solve(self.matrix(self.sites()), columns).reshape(values.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,19 +87,29 @@ def tabulate(network: Learned, ranges: Mapping[str, tuple[float, float]]) -> Tab
         if not np.isfinite(coefficients).all():
             break
         for n, axis in enumerate(axes):
-            spline = scipy.interpolate.make_interp_spline(
-                axis.sites(), coefficients, 3, axis.knots(), axis=n
-            )
-            coefficients = np.moveaxis(spline.c, 0, n)
+            coefficients = axis.through(coefficients.swapaxes(0, n)).swapaxes(0, n)
         points = _samples(axes, 4096)
-        found = scipy.interpolate.NdBSpline(tuple(axis.knots() for axis in axes), coefficients, 3)(
-            points
-        )
+        found = _looked_up(axes, coefficients, points)
         error = float(np.abs(np.expm1(found - logarithm(points))).max())
         if error <= TOLERANCE / 2:
             return Table(axes, varying, fixed, coefficients, error)
         budget /= 4
     return None
+
+
+def basis(t: Number) -> list[Number]:
+    """The four uniform cubic B-splines that are not zero in a cell."""
+    s = 1 - t
+    return [s * s * s / 6, (t / 2 - 1) * t * t + 2 / 3, (s / 2 - 1) * s * s + 2 / 3, t * t * t / 6]
+
+
+def _looked_up(axes: Sequence[Axis], coefficients: Array, points: Array) -> Array:
+    places, weights = np.zeros((len(points), 1), dtype=int), np.ones((len(points), 1))
+    for axis, coordinates in zip(axes, points.T):
+        own, shares = axis.near(coordinates)
+        places = (places[:, :, None] * (axis.cells + 3) + own[:, None]).reshape(len(points), -1)
+        weights = (weights[:, :, None] * shares[:, None]).reshape(len(points), -1)
+    return np.vecdot(weights, coefficients.ravel()[places])
 
 
 def _refined(function: Callable[[Array], Array], axes: list[Axis], n: int, budget: float) -> Axis:
@@ -98,9 +122,8 @@ def _refined(function: Callable[[Array], Array], axes: list[Axis], n: int, budge
         return function(points.reshape(-1, len(axes))).reshape(len(coordinates), -1)
 
     while axis.cells < 1000 and np.isfinite(values := along(axis.sites())).all():
-        spline = scipy.interpolate.make_interp_spline(axis.sites(), values, 3, axis.knots())
         between = (axis.sites()[1:] + axis.sites()[:-1]) / 2
-        error = np.abs(spline(between) - along(between)).max()
+        error = np.abs(axis.matrix(between) @ axis.through(values) - along(between)).max()
         if not error > budget:
             break
         growth = np.clip(1.05 * (error / budget) ** 0.25, 1.2, 4)
