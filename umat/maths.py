@@ -27,10 +27,10 @@ __all__ = [
 ]
 
 
-def _library(*values: Number) -> Any:
+def _library(value: Number) -> Any:
     """torch for tensors, else NumPy, which hands symbols their own operations back."""
     torch = sys.modules.get("torch")
-    return torch if torch and any(isinstance(value, torch.Tensor) for value in values) else np
+    return torch if torch and isinstance(value, torch.Tensor) else np
 
 
 def exp(x: Number) -> Number:
@@ -95,6 +95,7 @@ def stack(values: list[Number], like: Number) -> Number:
     if not values:
         return like[:0]
     if library is np:
-        return np.stack(np.broadcast_arrays(*values), axis=-1)
+        single = all(isinstance(value, float) for value in values)  # as in the 1D reduction
+        return np.array(values) if single else np.stack(np.broadcast_arrays(*values), axis=-1)
     tensors = [library.as_tensor(value, dtype=like.dtype) for value in values]
     return library.stack(library.broadcast_tensors(*tensors), dim=-1)

@@ -1,8 +1,10 @@
 """What an energy, a flow law, a softening and a shift are."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import entry_points
 from traceback import walk_tb
 from typing import Any, ClassVar, dataclass_transform
@@ -49,14 +51,22 @@ class Law:
     @classmethod
     def known(cls, wanted: str = "") -> dict[str, type]:
         """The laws of this kind by name. Plug-ins are loaded if `wanted` may be theirs."""
+        if wanted and wanted not in cls._named:
+            _load_plug_ins.cache_clear()  # one may have been installed since
         if wanted and (wanted not in cls._named or wanted in YOUNG):
-            for entry in entry_points(group="umat.laws"):
-                entry.load()
+            _load_plug_ins(*sys.path)
         return cls._named
 
     def broken_limit(self) -> str:
         """A sentence on a limit that the parameters break together, if they do."""
         return ""
+
+
+@cache
+def _load_plug_ins(*path: str) -> None:
+    """Once for each search path, since it reads the metadata of every package there."""
+    for entry in entry_points(group="umat.laws"):
+        entry.load()
 
 
 def _integral(function: Callable[[Number], Number], length: Number, points: int) -> Number:

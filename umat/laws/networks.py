@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,15 @@ class Input:
     reach: float
 
     def feature(self, x: Number) -> Number:
-        return log1p(x / self.knee) / float(np.log1p(self.reach / self.knee))
+        return log1p(x / self.knee) / self._span
 
     def at(self, feature: Number) -> Number:
         """The input that has this feature."""
-        return self.knee * np.expm1(feature * np.log1p(self.reach / self.knee))
+        return self.knee * np.expm1(feature * self._span)
+
+    @cached_property
+    def _span(self) -> float:
+        return float(np.log1p(self.reach / self.knee))
 
 
 @dataclass(frozen=True, eq=False)

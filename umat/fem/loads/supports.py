@@ -31,7 +31,7 @@ class Support:
 def translation(name: str, nodes: Indices, amounts: dict[int, History]) -> Support:
     def motion(X: Array, instant: Instant) -> Array:
         shift = [instant.of(amounts[n]) if n in amounts else 0.0 for n in range(3)]
-        return np.broadcast_to(shift, X.shape)
+        return np.full(X.shape, shift)
 
     driven = driven_forces(name, amounts)
     return Support(name, nodes, list(amounts), motion, list(amounts.values()), driven)
@@ -65,10 +65,12 @@ class Supports:
         self.X = V.tabulate_dof_coordinates()[: V.dofmap.index_map.size_local]
         self.all: list[Support] = []
         self._holder = np.full(self.X.shape, -1)
+        self._sites: list[tuple[Array, Indices]] = []  # each one's places, and its unknowns
 
     def add(self, support: Support) -> None:
         self._holder[np.ix_(support.nodes, support.components)] = len(self.all)
         self.all.append(support)
+        self._sites.append((self.X[support.nodes], 3 * support.nodes[:, None] + support.components))
 
     @property
     def held(self) -> Indices:
@@ -97,10 +99,8 @@ class Supports:
 
     def impose(self, x: Array, instant: Instant) -> None:
         """Write the prescribed values into a vector of unknowns."""
-        u = self._by_node(x)
-        for support in self.all:
-            moved = support.motion(self.X[support.nodes], instant)
-            u[np.ix_(support.nodes, support.components)] = moved[:, support.components]
+        for support, (places, entries) in zip(self.all, self._sites):
+            x[entries] = support.motion(places, instant).take(support.components, axis=1)
 
     def reactions(self, x: Array, residual: Array) -> dict[str, float]:
         """The force and moment that each named boundary applies to the body."""
