@@ -1,5 +1,7 @@
 """The update, against references, closed forms, finite differences and its invariants."""
 
+from dataclasses import replace
+
 import invented
 import numpy as np
 import pytest
@@ -229,3 +231,29 @@ def test_a_linear_branch_takes_a_short_cut_to_the_same_stress():
     (quick, few), (general, many) = stresses(1), stresses(1 + 1e-12)
     assert abs(quick - general).max() < 1e-3 * abs(general).max()
     assert few <= many
+
+
+def test_materials_that_share_a_kernel_keep_their_own_numbers_and_networks():
+    def stress(material):
+        update = umat.Update(material)
+        return update(update.at_rest(1), stretched([1.5]), 0.0, 90).stress[0, 0, 0]
+
+    first = umat.load_material("agilus-vero")
+    spring, *_ = (branch.energy for branch in first.branches)
+    growth = replace(spring.growth, f=replace(spring.growth.f, skip=spring.growth.f.skip + 0.5))
+    for changed in (replace(spring, offset=1.0), replace(spring, growth=growth), spring):
+        Z = {"P": 90.0}
+        alone = replace(first, equilibrium=changed, branches=())
+        expected = bind(changed, Z).alpha(np.array(1.5**2 + 2 / 1.5)) * (1.5 - 1.5**-2) * 2 / 3
+        assert stress(alone) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_users_law_is_traced_afresh():
+    class Scaled(NeoHookean):
+        def alpha(self, I1):
+            return factor * super().alpha(I1)
+
+    found = []
+    for factor in (1.0, 2.0):  # noqa: B007
+        found.append(umat.drive(umat.Material(Scaled(c=1.0)), [0], stretch=[2]).true_stress[0])
+    assert found == pytest.approx([7, 14])
