@@ -1,5 +1,7 @@
 """Synthetic studies, whose curves come from `umat.drive` and so owe nothing to the fitting code."""
 
+from functools import cache
+
 import pytest
 from support import ROOT
 
@@ -31,3 +33,9 @@ def public():
     if not (data := ROOT.parent / "shared" / "data").is_dir():
         pytest.skip("the public test data is not in ../shared/data; see docs/materials.md")
     return data
+
+
+@pytest.fixture(scope="session")
+def public_study(public):
+    """By name, and read once: the search for slack in real curves takes seconds."""
+    return cache(lambda name: read_study(ROOT / "training" / "studies" / f"{name}.toml"))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rigs import Rig, cuts, j_shaped, ordinary, with_toe
 from scipy.optimize import brentq
-from support import ROOT, VERIFICATION, error_over_range, shown
+from support import VERIFICATION, error_over_range, shown
 
 import umat
 from umat.page import Page
@@ -59,14 +59,14 @@ def test_a_lift_off_is_found_although_a_preload_was_taken_as_zero(lifted, tmp_pa
     assert "check its zero" in curve.doubts[0]
 
 
-def test_the_public_curves_are_left_alone(public, tmp_path):
+def test_the_public_curves_are_left_alone(public, public_study, tmp_path):
     names = ("agilus-vero", "ecoflex-00-10", "treloar", "vhb4910")
     (others := tmp_path / "study.toml").write_text(
         f"format = 1\nstress_unit = 'MPa'\n[all]\nrate = 0.227\n[[curves]]\n"
         f"file = '{public}/meunier/*.csv'\n[[curves]]\nfile = '{public}/machine-exports/semi*.csv'"
     )
-    paths = [others, *(ROOT / f"training/studies/{name}.toml" for name in names)]
-    curves = [curve for path in paths for curve in read_study(path).curves]
+    studies = read_study(others), *map(public_study, names)
+    curves = [curve for study in studies for curve in study.curves]
     assert len(curves) == 45
     assert not [curve.name for curve in curves if curve.record or curve.doubts]
 

@@ -150,8 +150,8 @@ def test_the_examples_material_is_the_verification_one():
     ("name", "curves", "allowed"),
     [("agilus-vero", 9, 0.03), ("vhb4910", 11, 0.038), ("ecoflex-00-10", 18, 0.025)],
 )
-def test_shipped_materials_follow_their_data(public, name, curves, allowed):
-    study, material = read_study(ROOT / f"training/studies/{name}.toml"), umat.load_material(name)
+def test_shipped_materials_follow_their_data(public_study, name, curves, allowed):
+    study, material = public_study(name), umat.load_material(name)
     error = np.mean([each.nrmse for each in simulate(material, study.curves)])
     assert len(study.curves) == curves
     assert error < allowed
@@ -161,8 +161,7 @@ def test_shipped_materials_follow_their_data(public, name, curves, allowed):
     assert error < np.mean([each.nrmse for each in simulate(drawn, study.curves)]) < 0.1
 
 
-def test_ecoflex_is_predicted_at_unseen_levels(public):
-    study = read_study(ROOT / "training/studies/ecoflex-00-10.toml")
-    scores = crossval(study)
+def test_ecoflex_is_predicted_at_unseen_levels(public_study):
+    scores = crossval(public_study("ecoflex-00-10"))
     assert np.mean([score.nrmse for score in scores]) < 0.015
     assert 0.8 < np.mean([score.covered for score in scores]) < 0.97
