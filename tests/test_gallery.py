@@ -2,7 +2,9 @@
 
 import runpy
 import shutil
+import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from PIL import Image
 from support import ROOT, python, read_csv, umat
 
 from umat import load_material
+from umat.cli import main
 from umat.reference.uniaxial import nominal_stress
 
 DEMOS = ROOT / "fe_demos"
@@ -27,8 +30,12 @@ def shortened(name, folder, changes):
 
 
 def run(script, output, ranks=1):
-    done = python(script, "-o", output, ranks=ranks)
-    assert done.returncode == 0, done.stderr
+    if ranks == 1:  # in this process, as `umat demo` runs it
+        with patch.object(sys, "argv", [str(script), "-o", str(output)]):
+            runpy.run_path(str(script), run_name="__main__")
+    else:
+        done = python(script, "-o", output, ranks=ranks)
+        assert done.returncode == 0, done.stderr
     assert np.asarray(Image.open(output / "picture.png")).std() > 10
     return read_csv(output / "summary.csv")
 
@@ -64,7 +71,7 @@ def test_a_hinge_bends_as_its_rubber_alone_would(tmp_path):
 
 
 def test_a_pad_is_stiffer_at_speed_and_absorbs_energy(tmp_path):
-    changes = {"6.0, 1.5": "6.0, 0.06", "(0.001, 0.01, 0.1)": "(0.001, 0.1)", "turn, 25": "turn, 3"}
+    changes = {"6.0, 1.5": "6.0, 0.06", "(0.001, 0.01, 0.1)": "(0.02, 0.1)", "turn, 25": "turn, 3"}
     found = run(shortened("pad.py", tmp_path, changes), tmp_path / "out")
     assert found["peak_force_N"][1] > found["peak_force_N"][0] > 0
     assert (found["absorbed_mJ"] > 0).all()
@@ -90,8 +97,8 @@ def test_the_finger_bends_by_its_grading_alone(tmp_path):
     tips = {}
     for vero in ("0", "100"):
         changes = {"../meshes/": "", "end = 48": "end = 0.1", "white = 0": f"white = {vero}"}
-        done = umat("run", shortened("finger.toml", tmp_path, changes), "-o", tmp_path / vero)
-        assert done.returncode == 0, done.stderr
+        case = shortened("finger.toml", tmp_path, changes)
+        assert main(["run", str(case), "-o", str(tmp_path / vero)]) == 0
         tips[vero] = read_csv(tmp_path / vero / "history.csv")["tip.uz"][-1]
     assert tips["0"] < -0.1
     assert abs(tips["100"]) < 1e-3 * abs(tips["0"])

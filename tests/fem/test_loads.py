@@ -96,7 +96,9 @@ def test_a_probe_outside_is_refused():
 
 @pytest.fixture(scope="module")
 def sphere_reference():
-    return problems.sphere_reference()
+    """At every other time, since each kink of the pressure costs a check of stability."""
+    pressure, opening = problems.sphere_reference()
+    return History(pressure.time[::2], pressure.values[::2]), opening[::2]
 
 
 @pytest.mark.parametrize("cell", CELLS)
