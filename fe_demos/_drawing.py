@@ -15,6 +15,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from umat.arrays import Array
+from umat.figures import save_figure
 from umat.files import atomic
 from umat.parallel import on_root
 from umat.results.nodes import MIRRORED
@@ -36,7 +37,7 @@ def figure(folder: Path, height: float = 5.0) -> Iterator[Figure]:
         sheet = Figure(figsize=(13, height), layout="constrained")
         yield sheet
         with atomic(folder / "picture.png") as scratch:
-            sheet.savefig(scratch, dpi=120)
+            save_figure(sheet, scratch, 120)
 
 
 def mirrored(surface: Array, axis: int) -> Array:

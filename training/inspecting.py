@@ -93,6 +93,8 @@ def _refuse(faults: list[InputError]) -> None:
 
 
 def _plot(study: Study, output: Path) -> None:
+    from umat.figures import save_figure
+
     from .reports.curves import curves_figure
     from .reports.data import cleaning_figure
     from .reports.moduli import moduli_figure
@@ -108,7 +110,7 @@ def _plot(study: Study, output: Path) -> None:
         figures[output.with_stem(f"{output.stem}-cleaning")] = cleaning_figure
     for path, draw in figures.items():
         with atomic(path) as scratch:
-            draw(study).savefig(scratch, dpi=100, format="png")
+            save_figure(draw(study), scratch, 100, format="png")
         print(f"The plot is {path}")
 
 

@@ -7,6 +7,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
+from .figures import save_figure
 from .files import PathLike, write_text
 
 _STYLE = """
@@ -41,7 +42,7 @@ class Page:
 
     def figure(self, figure: Figure, caption: str) -> bytes:
         """Add a figure below its caption, and return it as a PNG."""
-        figure.savefig(image := io.BytesIO(), format="png", dpi=100)
+        save_figure(figure, image := io.BytesIO(), 100, format="png")
         source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
         self.text(caption)
         self._parts.append(f'<img alt="{escape(caption)}" src="{source}">')

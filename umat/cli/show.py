@@ -29,6 +29,7 @@ def show(parser: argparse.ArgumentParser) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     from .. import plots
+    from ..figures import save_figure
 
     material = load_material(arguments.material)
     print("\n".join(_lines(material, plots.composition_path(material, 101, defaults=False))))
@@ -36,7 +37,7 @@ def _run(arguments: argparse.Namespace) -> None:
     print("\n".join(_aligned(moduli_table(material, plots.compositions(material, 3)))))
     output = arguments.output or Path(f"{Path(arguments.material).stem}-overview.png")
     with atomic(output) as scratch:
-        plots.overview(material).savefig(scratch, dpi=100, format="png")
+        save_figure(plots.overview(material), scratch, 100, format="png")
     print(f"\nThe plot is {output}")
 
 

@@ -64,6 +64,8 @@ def _label(case: "Comparison") -> str:
 def _plot(material: Material, cases: list["Comparison"], path: Path) -> None:
     from matplotlib.figure import Figure
 
+    from ..figures import save_figure
+
     labels = list(dict.fromkeys(map(_label, cases)))
     figure = Figure((max(4.2 * len(labels), 6), 6), layout="constrained")
     axes = figure.subplots(2, len(labels), sharex=True, squeeze=False, height_ratios=(3, 1))
@@ -80,4 +82,4 @@ def _plot(material: Material, cases: list["Comparison"], path: Path) -> None:
     axes[0, 0].legend()
     figure.suptitle(f"{material.name}: 3D cylinder (dots), 1D reduction (lines)", parse_math=False)
     with atomic(path) as scratch:
-        figure.savefig(scratch, dpi=110, format="png")
+        save_figure(figure, scratch, 110, format="png")

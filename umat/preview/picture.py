@@ -14,6 +14,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..arrays import Array, Indices
+from ..figures import save_figure
 from ..files import atomic
 from ..results.picture import STYLE
 from ..results.rendering import VIEW
@@ -58,7 +59,7 @@ def draw(path: Path, draft: Draft, title: str) -> list[str]:
         for axes, (group, colour, unit) in zip(places, tiled):
             tiles.draw(axes, group, colour, f"{group.size:.6g} {unit}")
         with atomic(path) as scratch:
-            figure.savefig(scratch, dpi=120)
+            save_figure(figure, scratch, 120)
     return [f"only the first {MAX_TILES} names have a tile"] * (len(tiled) > MAX_TILES)
 
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..arrays import Array
+from ..figures import save_figure
 from .layers import Layers
 from .resins import Palette
 
@@ -59,4 +60,4 @@ class Cuts:
                 panel.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
         if shown.size:
             figure.colorbar(image, ax=panels).set_label(self._descriptor, parse_math=False)
-        figure.savefig(path, dpi=130, pil_kwargs={"quality": 92})
+        save_figure(figure, path, 130, pil_kwargs={"quality": 92})

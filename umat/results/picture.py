@@ -10,6 +10,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ..arrays import Array
+from ..figures import save_figure
 from ..files import atomic
 from .checkpoints import Results
 from .rendering import VIEW, render
@@ -67,7 +68,7 @@ def draw(path: Path, results: Results, descriptors: list[str], plot: str, stress
         _curve(curve, history, _plotted(history, plot), results.pictured, units)
         _energies(figure.add_subplot(grid[1, 2], sharex=curve), history, units)
         with atomic(path) as scratch:
-            figure.savefig(scratch, dpi=130)
+            save_figure(figure, scratch, 130)
 
 
 def frame_of(seen: Array) -> Array:
