@@ -8,7 +8,6 @@ SHARING_CORES = {
     "OPENBLAS_NUM_THREADS": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
-    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # to sleep: Linux mostly ignores a plain yield
     "OMPI_MCA_mpi_yield_when_idle": "1",
 }
 for name, value in SHARING_CORES.items():
