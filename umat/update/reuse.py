@@ -57,7 +57,7 @@ def _is_built_in(law: Law) -> bool:
     return type(law).__module__.startswith(f"{laws.__name__}.")
 
 
-def _content(network: Learned) -> Hashable:
+def _content(network: Learned) -> tuple[Any, ...]:
     """The same for a network that is loaded twice."""
     if isinstance(network, NeuralOde):
         return type(network), _content(network.f), network.steps

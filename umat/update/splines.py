@@ -33,7 +33,7 @@ class Axis:
         """For each, the four coefficients that count there, and their weights."""
         positions = (coordinates - self.low) * (self.cells / (self.high - self.low))
         cells = positions.astype(int).clip(0, self.cells - 1)
-        return cells[:, None] + np.arange(4), np.transpose(basis(positions - cells))
+        return cells[:, None] + np.arange(4), np.array(basis(positions - cells), float).T
 
     def matrix(self, coordinates: Array) -> Array:
         """From all coefficients to the values there."""
