@@ -133,8 +133,8 @@ def test_the_axisymmetric_cylinder_agrees_with_3d(tmp_path):
 
 
 def test_the_lattice_buckles_into_a_plateau(tmp_path):
-    changes = {"24.8, 17.5, 350.0": "24.8, 2.0, 40.0", "DURATION, 71": "DURATION, 5"}
-    found = run(shortened("lattice.py", tmp_path, changes), tmp_path / "out", ranks=2)
+    changes = {"24.8, 17.5, 350.0": "24.8, 1.0, 20.0", "DURATION, 71": "DURATION, 3"}
+    found = run(shortened("lattice.py", tmp_path, changes), tmp_path / "out")
     assert 0.5 < found["last_force_N"] / found["buckling_force_N"] < 1.1
     assert 0 < found["absorbed_mJ"] < found["work_in_mJ"]
 

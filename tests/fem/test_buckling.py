@@ -1,12 +1,13 @@
 """Losses of stability against closed forms, and the same branch on any ranks and after a resume."""
 
+import json
 import signal
 
 import buckling_problems as problems
 import numpy as np
 import pytest
 from accuracy_problems import RUBBER
-from support import read_csv, umat
+from support import python, read_csv, umat
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
@@ -74,6 +75,38 @@ def test_both_solvers_take_the_same_branch_unless_told_to_stay_straight():
         direct, iterative = pressed(solver="direct"), pressed(solver="iterative")
     assert iterative == pytest.approx(direct, abs=1e-3)
     assert np.hypot(*direct) > 1 > 10 * np.hypot(*pressed(buckling=False))
+
+
+CREEPING = """
+import json
+from mpi4py import MPI
+from umat import Branch, History, Material
+from umat.fem import Simulation
+from umat.fem.solver import direct, newton, time_loop
+from umat.laws import NeoHookean, Power
+from umat.parts import box
+
+if MPI.COMM_WORLD.size > 1:
+    direct.SINGLE_FROM = newton.ROUGH_FROM = time_loop.ROUGH_FROM = 0
+solid = Material(NeoHookean(c=0.5), [Branch(NeoHookean(c=1.5), Power(K=0.5, m=1))])
+post = Simulation(box((1, 2, 12), (1, 1, 6), "hexahedron"), solid, self_friction=0.3)
+post.displace("bottom", x=0, y=0, z=0)
+post.displace("top", x=0, y=0, z=History([0, 20], [0, -0.6]))
+post.probe("middle", (0.5, 1, 6))
+post.advance(20)
+event, end = post.instabilities[0], post.report()
+found = [str(event), event.loads["top.force_z"], end["top.force_z"], end["middle.ux"]]
+if MPI.COMM_WORLD.rank == 0:
+    print(json.dumps(found))
+"""
+
+
+def test_a_post_bows_by_creep_alike_on_two_ranks_with_the_short_cuts_of_a_large_part():
+    exec(CREEPING, serial := {})
+    done = python("-c", CREEPING, ranks=2)
+    said, *numbers = json.loads(done.stdout or pytest.fail(done.stderr))
+    assert "by creep" in said and abs(numbers[-1]) > 0.5
+    assert numbers == pytest.approx(serial["found"][1:], rel=0.01)
 
 
 COLUMN = """
