@@ -195,7 +195,7 @@ class Update:
         With `slopes`, those of `Z.blocks` along the descriptor, the last two are found. Without
         them, the first is.
         """
-        wanted = {"by_F": slopes is None}
+        wanted = {"by_F": slopes is None, "energies": bool(weights.stored or weights.dissipated)}
         if (key := tuple(wanted.items())) not in self._kernels:
             self._kernels[key] = kernel_of(pullback.build, self.material, self._tables, **wanted)
         later, volumes = weights.state, weights.volumes

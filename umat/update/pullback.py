@@ -41,7 +41,7 @@ class Pulled[T](NamedTuple):
     by_descriptor: T
 
 
-def build(material: Material, tables: Tables, *, by_F: bool) -> Kernel:
+def build(material: Material, tables: Tables, *, by_F: bool, energies: bool) -> Kernel:
     """A kernel either for the weights of F, or for all the others."""
 
     def body(points: Index, *addresses: Address) -> None:
@@ -57,15 +57,16 @@ def build(material: Material, tables: Tables, *, by_F: bool) -> Kernel:
 
             def goal(inputs: Sequence[Number], C: Symmetric, start: Start) -> tuple[Step, list]:
                 """The step, and each network's part of the weighted sum."""
-                step = Step(material, tables, inputs, settings, C, start, dissipation=True)
+                step = Step(material, tables, inputs, settings, C, start, energies)
                 parts = [_dot(stress, times(F, step.stress(each))) for each in step.fictitious]
                 parts[0] += _dot(weights.C, step.C)
                 for n, (weight, end) in enumerate(zip(weights.Cv, step.ends), 1):
                     parts[n] += _dot(weight, end.Cv)
-                stored, most, lost = step.energies(step.I1)
-                parts = [part + of_stored * each for part, each in zip(parts, stored)]
-                parts[0] += weights.most * sum(most) + of_lost * sum(lost[len(step.ends) :])
-                parts[1:] = [part + of_lost * each for part, each in zip(parts[1:], lost)]
+                if energies or material.softening:
+                    stored, most, lost = step.energies(step.I1)
+                    parts = [part + of_stored * each for part, each in zip(parts, stored)]
+                    parts[0] += weights.most * sum(most) + of_lost * sum(lost[len(step.ends) :])
+                    parts[1:] = [part + of_lost * each for part, each in zip(parts[1:], lost)]
                 return step, parts
 
             C = right_cauchy_green(F)
