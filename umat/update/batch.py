@@ -75,11 +75,13 @@ class Prepared:
     update: "Update"
     points: int
     blocks: Array
+    leeway: float = 1.0  # a factor on the substeps of linear branches
 
     def of(self, points: slice) -> "Prepared":
         """The slice must start at a multiple of `WIDTH`."""
         first, end, _ = points.indices(self.points)
-        return Prepared(self.update, end - first, self.blocks[first // WIDTH : -(-end // WIDTH)])
+        blocks = self.blocks[first // WIDTH : -(-end // WIDTH)]
+        return Prepared(self.update, end - first, blocks, self.leeway)
 
 
 class Update:
@@ -201,13 +203,16 @@ class Update:
         later, volumes = weights.state, weights.volumes
         by_F, by_descriptor, earlier = np.empty_like(F), np.empty(len(F)), later.zeros()
         arrays = pullback.Pulled(
-            *(np.array([dt, *self._settings]), Z.blocks, Z.blocks if slopes is None else slopes),
+            *(self._settings_for(dt, Z), Z.blocks, Z.blocks if slopes is None else slopes),
             *(F, state.C, state.Cv, state.most, weights.stress, later.C, later.Cv, later.most),
             np.outer(volumes, [weights.stored, weights.dissipated]),
             *(by_F, earlier.C, earlier.Cv, earlier.most, by_descriptor),
         )
         self._kernels[key](len(F), arrays)
         return by_F, earlier, by_descriptor
+
+    def _settings_for(self, dt: float, Z: Prepared) -> Array:
+        return np.array([dt, *self._settings, Z.leeway])
 
     def _run(
         self,
@@ -238,7 +243,7 @@ class Update:
         status, unused = np.empty(points), np.empty(0)
         old = (np.ascontiguousarray(x, dtype=float) for x in (state.C, state.Cv, state.most))
         outputs = status, stress, unused if tangent is None else tangent, *(rest or [unused] * 6)
-        arrays = Arrays(np.array([dt, *self._settings]), Z.blocks, F, *old, *outputs)
+        arrays = Arrays(self._settings_for(dt, Z), Z.blocks, F, *old, *outputs)
         self._kernels[wanted](points, arrays)
         return status
 

@@ -19,10 +19,12 @@ from ..materials.material import Material
 from ..maths import Number, maximum, where
 from .compiled_networks import compiled
 from .equilibrium import Equilibrium
-from .maxwell import advance_linear, is_linear
+from .maxwell import advance_linear, is_linear, longest_strain
 from .scheme import NEARLY, Integrator, Outcome
 from .splines import Table
 from .tensors import PAIRS, PLACES, Symmetric, determinant
+
+SETTINGS = 4  # how many numbers `Arrays.settings` holds
 
 
 class Status(IntEnum):
@@ -38,7 +40,7 @@ class Status(IntEnum):
 class Arrays[T](NamedTuple):
     """A kernel's arguments. Those after `inputs` have a row for each point."""
 
-    settings: T  # dt, the tolerance, and the factor from the material's stress unit
+    settings: T  # dt, the tolerance, the factor from the material's stress unit, and the leeway
     inputs: T  # descriptors, then the laws' parameters, in blocks of WIDTH points
     F: T
     old_C: T
@@ -82,7 +84,7 @@ class Step:
     ) -> None:
         """If `by_C`, only C carries derivatives, and only the total stress needs them."""
         Z, laws = _bound(material, tables, inputs)
-        dt, tolerance, self._unit = settings
+        dt, tolerance, self._unit, leeway = settings
         self.springs = [laws.equilibrium, *(branch.energy for branch in laws.branches)]
         self._scale = C.det() ** (-1 / 3)
         self.C = C.scaled(self._scale)
@@ -94,7 +96,8 @@ class Step:
         step, ends = (start.C, self.C, dt, dissipation), {}
         self.fictitious = [self._elastic.stress]  # terms of 2 dpsi/dC, by network unless `by_C`
         if linear:
-            outcomes, total = advance_linear([branches[n] for n in linear], tolerance, *step, by_C)
+            allowed = leeway * longest_strain(tolerance)
+            outcomes, total = advance_linear([branches[n] for n in linear], allowed, *step, by_C)
             ends = dict(zip(linear, outcomes))
             self.fictitious += [total] * by_C
         for n, (branch, Cv) in enumerate(branches):
@@ -127,7 +130,7 @@ def build(material: Material, tables: Tables, *, tangent: bool, state: bool) -> 
         with counting(points, WIDTH) as first:
             block = Block(first, points)
             write, F = block.write, block.read(at.F, 9)
-            settings = [(at.settings + n).broadcast() for n in range(3)]
+            settings = [(at.settings + n).broadcast() for n in range(SETTINGS)]
             C = right_cauchy_green(F)
             if tangent:
                 C = Symmetric(C.xx, *variables(*C[1:]))

@@ -38,9 +38,14 @@ def is_linear(branch: Branch) -> bool:
     return isinstance(flow.m, int | float) and flow.m == 1
 
 
+def longest_strain(tolerance: Number) -> Number:
+    """Of a substep."""
+    return LARGEST_STRAIN * sqrt(minimum(tolerance / TOLERANCE, 1.0))
+
+
 def advance_linear(
     branches: Sequence[tuple[Any, Symmetric]],
-    tolerance: Number,
+    allowed: Number,
     C0: Symmetric,
     C1: Symmetric,
     dt: Number,
@@ -49,14 +54,14 @@ def advance_linear(
 ) -> tuple[list[Outcome], Symmetric]:
     """Branches with their Cv, in one loop, since a Prony series has a dozen.
 
-    With `slopes`, only C1 carries derivatives, and only the sum of the stresses gets them.
-    Otherwise that sum is left empty.
+    `allowed` is the strain of a substep. With `slopes`, only C1 carries derivatives, and only
+    the sum of the stresses gets them. Otherwise that sum is left empty.
     """
     C = Symmetric(*variables(*values_of(C1))) if slopes else C1
 
     def advance(c: Number, K: Number, Cv: Symmetric) -> tuple[Outcome, Any]:
-        maxwell = Maxwell(NeoHookean(c=c), Power(K=K, m=1), tolerance)
-        end, stress = maxwell.step(Cv, C0, C, dt, dissipation, slopes)
+        maxwell = Maxwell(NeoHookean(c=c), Power(K=K, m=1))
+        end, stress = maxwell.step(Cv, C0, C, dt, allowed, dissipation, slopes)
         return (values_of(end), stress) if slopes else (end, ())
 
     rows = [(each.energy.c, each.flow.K / each.flow.tau_ref, Cv) for each, Cv in branches]
@@ -75,12 +80,12 @@ class Maxwell(Integrator):
         C0: Symmetric,
         C1: Symmetric,
         dt: Number,
+        allowed: Number,
         dissipation: bool,
         slopes: bool,
     ) -> tuple[Outcome, Symmetric]:
         self._fastest = FASTEST / (dt + 1e-51)
         imposed = 2 * (C1.dot(C0.adjugate()) - 3)  # the step's strain, squared
-        allowed = LARGEST_STRAIN * sqrt(minimum(self.tolerance / TOLERANCE, 1.0))
         start = Progress(0.0, 1.0, C0, Cv, self.spring(C0, Cv), 0.0, 0.0)
 
         def longest(now: Progress) -> Number:

@@ -15,7 +15,16 @@ from ..jit.trace import WIDTH
 from ..laws.base import laws_blamed
 from ..materials.material import Material
 from ..maths import Number
-from .kernel import Start, Step, Tables, read_inputs, read_start, right_cauchy_green, times
+from .kernel import (
+    SETTINGS,
+    Start,
+    Step,
+    Tables,
+    read_inputs,
+    read_start,
+    right_cauchy_green,
+    times,
+)
 from .tensors import Symmetric
 
 
@@ -48,7 +57,7 @@ def build(material: Material, tables: Tables, *, by_F: bool, energies: bool) -> 
         at = Pulled(*addresses)
         with counting(points, WIDTH) as first:
             block = Block(first, points)
-            settings = [(at.settings + n).broadcast() for n in range(3)]
+            settings = [(at.settings + n).broadcast() for n in range(SETTINGS)]
             inputs, slopes = (read_inputs(material, each, first) for each in (at.inputs, at.slopes))
             F, stress = block.read(at.F, 9), block.read(at.stress, 9)
             start = read_start(material, block, at.old_C, at.old_Cv, at.old_most)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from math import prod
 from typing import Any
@@ -28,6 +29,7 @@ from .regions import Region, divide
 from .rule import Quadrature
 
 RUN = 1024  # points whose tangents stay in the processor's cache: a multiple of the kernel's width
+LEEWAY = 4.0  # times as long: the substeps of a forecast
 
 
 class PointError(SolveError):
@@ -148,6 +150,18 @@ class MaterialPoints:
         stored = self.merged([_row_sums(response.stored) for response in responses])
         lost = self.merged([_row_sums(state.dissipated) for state in states])
         return Trial(dt, states, F, stress, stored, lost)
+
+    @contextmanager
+    def roughly(self) -> Iterator[None]:
+        """Within the block, linear branches take longer substeps, as a forecast can afford."""
+        exact = [group.prepared for group in self.groups]
+        for group in self.groups:
+            group.prepared = replace(group.prepared, leeway=LEEWAY)
+        try:
+            yield
+        finally:
+            for group, prepared in zip(self.groups, exact):
+                group.prepared = prepared
 
     def commit(self, trial: Trial) -> None:
         for group, state in zip(self.groups, trial.states):

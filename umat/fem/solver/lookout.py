@@ -70,7 +70,8 @@ class Lookout:
         smooth, stable = [load for load in equations.loads if load.smooth], False
         for load in smooth:
             load.begin(Instant(time + ahead))
-        with suppress(SolveError):  # a forecast may well turn a cell inside out
+        # A forecast may well turn a cell inside out.
+        with suppress(SolveError), element.points.roughly():
             values = element.at_points(equations.unknowns.by_cell(x))
             later = replace(
                 now, x=x, values=values, trial=element.trial(values, ahead, now.trial.states)
