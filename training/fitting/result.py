@@ -57,7 +57,7 @@ class Fit:
     @property
     def summary(self) -> str:
         """The model and its errors."""
-        errors = [f"mean RMSE/range {self.nrmse:.2%}"] if self.simulations else []
+        errors = [f"mean NRMSE {self.nrmse:.2%}"] if self.simulations else []
         if self.moduli_errors:
             errors.append(f"mean error of the moduli {np.mean([*self.moduli_errors.values()]):.2%}")
         return f"{self.settings}: {', '.join(errors)}"
@@ -126,7 +126,7 @@ class Fit:
                 yield f"the moduli of {name} have an error of {error:.0%}"
 
     def _linear_gaps(self) -> Iterator[str]:
-        yield "it rests on small-strain data alone; at large strain it is merely neo-Hookean"
+        yield "only small-strain data were fitted, so at large strain the model is neo-Hookean"
         if self.left_out:
             name, (_, factor) = max(self.left_out.items(), key=lambda item: item[1][1])
             yield f"a left-out mixture is mispredicted by up to a factor of {factor:.2f} ({name})"
@@ -164,7 +164,7 @@ class Fit:
         if isinstance(energy := self.material.equilibrium, Polyconvex) and not is_multiaxial(study):
             yield (
                 "the curves are in one mode, which cannot separate I2 from I1. Other "
-                "modes rest on what is known of rubbers: a term in the root of I2 is taken to bear "
+                "modes rely on an assumption, typical of rubbers, that a term in sqrt(I2) carries "
                 f"{energy.root2 / (1 + energy.root2):.0%} of the equilibrium modulus"
             )
         if self.settings.shift == "none" and temperature.varies(study) and viscous:

@@ -58,7 +58,7 @@ def _add_errors(page: Page, result: Fit) -> None:
     page.figure(errors_figure(study, stresses), "Evenly spaced rows of each curve.")
     page.heading("Errors by curve")
     page.table(
-        ("curve", "composition", "rate (1/s)", "rows", "RMSE/range", "R\u00b2", "read as"),
+        ("curve", "composition", "rate (1/s)", "rows", "NRMSE", "R\u00b2", "read as"),
         (
             (
                 *(curve.name, curve.composition, f"{curve.rate:.3g}", len(curve.time)),

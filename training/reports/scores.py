@@ -29,14 +29,14 @@ def write_scores(study: Study, scores: Sequence[Score], directory: Path) -> None
         page.text(f"{key.capitalize()}: {value}")
     page.heading("Ranking")
     ranked = ((model, f"{nrmse:.2%}", f"{r2:.4f}") for model, nrmse, r2 in ranking(scores))
-    page.table(("model", "RMSE/range", "R\u00b2"), ranked)
+    page.table(("model", "NRMSE", "R\u00b2"), ranked)
     page.heading("Each group, left out")
     page.table(
         (
             "group",
             "model",
             "seed",
-            "RMSE/range",
+            "NRMSE",
             "R\u00b2",
             "on the fitted curves",
             "in the band",

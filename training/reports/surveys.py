@@ -105,7 +105,7 @@ def portraits_figure(material: Material, cycles: list[Prediction]) -> Figure:
 def landscape_figure(steps: Array, losses: Array) -> Figure:
     figure, ((panel,),) = panels(1, 1)
     image = panel.contourf(steps, steps, np.log10(losses.T + 1e-12), 16)
-    figure.colorbar(image, label="log10 of the mean RMSE/range")
+    figure.colorbar(image, label="log10 of the mean NRMSE")
     panel.plot(0, 0, "w+")
     panel.set(xlabel="first direction", ylabel="second direction", aspect="equal")
     return figure

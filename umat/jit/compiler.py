@@ -50,27 +50,30 @@ def cache_directory() -> Path:
 @lru_cache(maxsize=64)
 def _engine(source: str) -> Any:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(cached_code(source, _compile)))
+    engine.add_object_file(llvm.ObjectFileRef.from_data(cached_code(source, _compile)[0]))
     engine.finalize_object()
     return engine
 
 
-def cached_code(source: str, make: Callable[[str], bytes]) -> bytes:
-    """The file is named by all that it depends on, and appears whole, so ranks need no lock."""
+def cached_code(source: str, make: Callable[[str], bytes]) -> tuple[bytes, Path]:
+    """The code, and the file that holds it with a checksum after it, if that could be written.
+
+    The file is named by all that it depends on, and appears whole, so ranks need no lock.
+    """
     identity = repr(
         (source, llvm.get_process_triple(), _processor(), llvmlite.__version__)
     ).encode()
-    path = cache_directory() / f"{hashlib.sha256(identity).hexdigest()}.kernel"
+    path = cache_directory() / f"{hashlib.sha256(identity).hexdigest()}.code"
     with suppress(OSError):
         stored = path.read_bytes()
-        checksum, code = stored[:32], stored[32:]
+        code, checksum = stored[:-32], stored[-32:]
         if checksum == hashlib.sha256(code).digest():
-            return code
+            return code, path
     code = make(source)
     # A cache that cannot be written costs time, and nothing else.
     with suppress(UmatError), atomic(path) as scratch:
-        scratch.write_bytes(hashlib.sha256(code).digest() + code)
-    return code
+        scratch.write_bytes(code + hashlib.sha256(code).digest())
+    return code, path
 
 
 def _compile(source: str) -> bytes:

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import UmatError
-from .compiler import cache_directory, cached_code
+from .compiler import cached_code
 
 FLAGS = "-O3", "-march=native", "-fopenmp-simd", "-shared", "-fPIC"
 ELEMENTS = {"double": "f8", "float": "f4", "int64_t": "i8", "int32_t": "i4", "int16_t": "i2"}
@@ -34,7 +34,7 @@ def library(path: Path, **macros: object) -> ctypes.CDLL:
     """
     source = "".join(f"#define {name} {value}\n" for name, value in macros.items())
     source += path.read_text()
-    loaded = _load(cached_code(f"// {FLAGS}\n{source}", _compile))
+    loaded = _load(*cached_code(f"// {FLAGS}\n{source}", _compile))
     for name, arguments in _FUNCTION.findall(source):
         function = getattr(loaded, name)
         function.restype = None
@@ -46,13 +46,19 @@ def library(path: Path, **macros: object) -> ctypes.CDLL:
     return loaded
 
 
-def _load(code: bytes) -> ctypes.CDLL:
-    """From a temporary file. Some machines forbid running code from their temporary folder."""
-    for folder in (None, cache_directory()):
-        with suppress(OSError), tempfile.NamedTemporaryFile(suffix=".so", dir=folder) as file:
+def _load(code: bytes, cached: Path) -> ctypes.CDLL:
+    with suppress(OSError):
+        if cached.read_bytes().startswith(code):
+            return ctypes.CDLL(cached)
+    try:
+        with tempfile.NamedTemporaryFile(suffix=".so") as file:
             Path(file.name).write_bytes(code)
             return ctypes.CDLL(file.name)
-    raise UmatError("compiled code cannot be loaded. Set TMPDIR to a folder where programs may run")
+    except OSError as error:
+        raise UmatError(
+            f"{cached.parent}: compiled code cannot be written there and run. "
+            f"Set UMAT_CACHE to another folder ({error.strerror or error})"
+        ) from None
 
 
 def _kind(element: str, pointer: bool) -> type:
