@@ -126,7 +126,7 @@ class Fit:
                 yield f"the moduli of {name} have an error of {error:.0%}"
 
     def _linear_gaps(self) -> Iterator[str]:
-        yield "only small-strain data were fitted, so at large strain the model is neo-Hookean"
+        yield "it was fitted to small-strain data alone, so at large strain it is neo-Hookean"
         if self.left_out:
             name, (_, factor) = max(self.left_out.items(), key=lambda item: item[1][1])
             yield f"a left-out mixture is mispredicted by up to a factor of {factor:.2f} ({name})"
