@@ -8,7 +8,7 @@ import sys
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # which loads its subpackages when they are first used
 
 type Number = Any
 
@@ -66,7 +66,7 @@ def tanh(x: Number) -> Number:
 def erf(x: Number) -> Number:
     """The error function."""
     library = _library(x)
-    return special.erf(x) if library is np else library.erf(x)
+    return scipy.special.erf(x) if library is np else library.erf(x)
 
 
 def where(condition: Number, a: Number, b: Number) -> Number:

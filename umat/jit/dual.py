@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import erf
+import scipy
 
 from .symbol import Symbol, equals, plain
 
@@ -116,7 +116,8 @@ class Dual(Symbol):
         return self._then(value, 1 - value * value)
 
     def erf(self) -> "Dual":
-        return self._then(erf(self.value), 2 / np.sqrt(np.pi) * np.exp(-self.value * self.value))
+        slope = 2 / np.sqrt(np.pi) * np.exp(-self.value * self.value)
+        return self._then(scipy.special.erf(self.value), slope)
 
     @staticmethod
     def select(condition: Any, a: Any, b: Any) -> "Dual":

@@ -8,7 +8,7 @@ from operator import add, eq, ge, gt, le, lt, mul, ne, sub, truediv
 from typing import Any
 
 import numpy as np
-from scipy.special import erf, erfcx
+import scipy
 
 from ..errors import Untraceable
 from .symbol import Symbol, equals, plain, refusal
@@ -56,7 +56,9 @@ def _polynomial(x: Any, coefficients: list[Any]) -> Any:
 
 @cache
 def _erf_series() -> list[float]:
-    """-log(erfcx(x))/x, which is smooth, in powers of t = (2 x - 3)/(x + 3) from -1 to 1."""
+    """-log(scipy.special.erfcx(x))/x, which is smooth, in powers of t = (2 x - 3)/(x + 3) from -1 to 1."""
+
+    erf, erfcx = scipy.special.erf, scipy.special.erfcx
 
     def smooth(t: Any) -> Any:
         x = 3 * (1 + t) / (2 - t)

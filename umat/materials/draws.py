@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from ..errors import InputError
 from ..files import PathLike
@@ -33,7 +33,7 @@ def draw_materials(material: Material | PathLike, count: int, seed: int = 0) -> 
     shares = (generator.permutation(count) + generator.uniform(0.001, 0.999, count)) / count
     draws = []
     for n, (row, share) in enumerate(zip(order, shares), 1):
-        factor = np.exp(uncertainty.scatter * ndtri(share))
+        factor = np.exp(uncertainty.scatter * scipy.special.ndtri(share))
         values = own | {name: each[row] for name, each in uncertainty.variants.items()}
         values |= {name: values[name] * factor**power for name, power in uncertainty.powers.items()}
         check_admissible(draw := with_numbers(material, values))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from ..arrays import Array
 from ..errors import InputError
@@ -104,7 +104,7 @@ def _quantile(centres: Array, spread: Array, share: float, low: Array, high: Arr
 
     def below(x: Array) -> Array:
         with np.errstate(over="ignore"):
-            return ndtr((x - centres) / spread).mean(axis=0) < share
+            return scipy.special.ndtr((x - centres) / spread).mean(axis=0) < share
 
     beyond = np.where(below(high), np.inf, np.where(below(low), 0.0, -np.inf))
     for _ in range(24):
