@@ -56,8 +56,7 @@ def _polynomial(x: Any, coefficients: list[Any]) -> Any:
 
 @cache
 def _erf_series() -> list[float]:
-    """-log(scipy.special.erfcx(x))/x, which is smooth, in powers of t = (2 x - 3)/(x + 3) from -1 to 1."""
-
+    """-log(erfcx(x))/x, which is smooth, in powers of t = (2 x - 3)/(x + 3) from -1 to 1."""
     erf, erfcx = scipy.special.erf, scipy.special.erfcx
 
     def smooth(t: Any) -> Any:
