@@ -88,10 +88,13 @@ class Maxwell(Integrator):
         imposed = 2 * (C1.dot(C0.adjugate()) - 3)  # the step's strain, squared
         start = Progress(0.0, 1.0, C0, Cv, self.spring(C0, Cv), 0.0, 0.0)
 
-        def longest(now: Progress) -> Number:
-            _, strain, _, rate = now.spring
-            flowing = dt * rate * strain * minimum(strain / SMALL_STRAIN, 1.0)
-            return allowed / sqrt(maximum(imposed, flowing * flowing) + 1e-30)
+        def squared_length(now: Progress) -> Number:
+            """The strain that the whole step would bring, imposed or by flow."""
+            I1, _, _, rate = now.spring
+            # |dev Be|^2, by a short formula whose rounding near rest does not matter here.
+            elastic = maximum(2 / 3 * I1 * I1 - 2 * now.Cv.dot(now.C.adjugate()), 0.0)
+            flowing = (dt * rate) ** 2 * elastic * minimum(elastic / SMALL_STRAIN**2, 1.0)
+            return maximum(imposed, flowing) + 1e-30
 
         def moved(now: Progress, C: Symmetric, h: Number, I1: Number, done: Number) -> Progress:
             relaxed, z = self._corrected(now, C, h, I1)
@@ -102,7 +105,7 @@ class Maxwell(Integrator):
             return after._replace(dissipated=now.dissipated + self.dissipated(now, after, z))
 
         def substep(now: Progress) -> Progress:
-            fraction = minimum(longest(now), 1 - now.done)
+            fraction = minimum(allowed / sqrt(squared_length(now)), 1 - now.done)
             done = where(fraction < 1 - now.done, now.done + fraction, 1.0)
             C, h = C0.plus(done, C1.plus(-1.0, C0)).unimodular(), fraction * dt
             return moved(now, C, h, self._predicted(now, C, h), done)
@@ -119,7 +122,7 @@ class Maxwell(Integrator):
         I1 = only_where(flows, lambda: self._predicted(start, C1, dt), start.spring.I1)
         end = moved(start, C1, dt, I1, 1.0).outcome
         stress = self._stress_and_slopes(start, C1, dt, I1) if slopes else end.stress
-        return only_where(longest(start) < 1, in_substeps, (end, stress))
+        return only_where(squared_length(start) > allowed**2, in_substeps, (end, stress))
 
     def _predicted(self, now: Progress, C: Symmetric, h: Number) -> Number:
         """I1 at the end."""
