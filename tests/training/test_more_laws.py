@@ -56,7 +56,7 @@ def test_public_rubbers_are_followed_in_all_modes_and_predicted_from_fewer(publi
     assert simulate(fit(treloar.without([planar])).material, [planar])[0].nrmse < 0.02
     alone = fit(treloar.only([uniaxial]))
     assert simulate(alone.material, [equibiaxial])[0].nrmse < 0.05
-    assert any("what is known of rubbers" in sentence for sentence in alone.warnings)
+    assert any("typical of rubbers" in sentence for sentence in alone.warnings)
 
 
 def test_two_modes_of_a_mooney_rubber_predict_those_between(tmp_path):
