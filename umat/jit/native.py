@@ -71,9 +71,12 @@ def _compile(source: str) -> bytes:
     named = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
     compiler = named if shutil.which(named[0]) else ["cc"]
     with tempfile.TemporaryDirectory() as folder:
-        command = [*compiler, *FLAGS, "-o", str(made := Path(folder, "loops.so")), "-x", "c", "-"]
+        # Not through a pipe: if the compiler closed that early, PETSc would abort on SIGPIPE.
+        given, made = Path(folder, "loops.c"), Path(folder, "loops.so")
         try:
-            subprocess.run(command, input=source, capture_output=True, text=True, check=True)
+            given.write_text(source)
+            command = [*compiler, *FLAGS, "-o", str(made), str(given)]
+            subprocess.run(command, capture_output=True, text=True, check=True)
         except (OSError, subprocess.CalledProcessError) as error:
             cause = getattr(error, "stderr", None) or error
             raise UmatError(f"the C compiler failed. Install gcc, or set CC: {cause}") from None
