@@ -12,7 +12,6 @@ from umat.arrays import Array
 from umat.jit.compiler import Kernel
 from umat.jit.dual import Dual, value_of, variables
 from umat.jit.memory import Address, Index, counting
-from umat.jit.trace import WIDTH
 from umat.laws.parameters import bind, networks, parameters
 from umat.materials.material import Branch
 from umat.maths import Number, where
@@ -24,6 +23,7 @@ from umat.update.tensors import Symmetric
 from .grid import Grid
 from .weights import filled
 
+WIDTH = 8  # curves that are stepped together
 _GIVEN, _FOUND = 3, 11  # numbers for each node
 
 
@@ -50,7 +50,7 @@ class Stepper:
     def __init__(self, branch: Branch, descriptors: Iterable[str]) -> None:
         self._descriptors = list(descriptors)
         self._laws = branch.energy, branch.flow
-        self._kernel = Kernel(self._body, 3)
+        self._kernel = Kernel(self._body, 3, WIDTH)
         # The pool holds a copy of each network's arrays, so for a blueprint it holds positions.
         self._positions = self._kernel.pool.astype(int)
 

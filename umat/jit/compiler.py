@@ -20,12 +20,17 @@ from .trace import Trace, statement
 
 
 class Kernel:
-    """`body(count, *addresses)`, compiled. Call it with a count and as many arrays of doubles."""
+    """`body(count, *addresses)`, compiled. Call it with a count and as many arrays of doubles.
 
-    def __init__(self, body: Callable[..., None], arrays: int) -> None:
+    `lanes` is a power of two from 4. By default they fill one register, which compiles quickest.
+    More lanes repay code that mostly waits for its own results, as code without derivatives does.
+    """
+
+    def __init__(self, body: Callable[..., None], arrays: int, lanes: int | None = None) -> None:
+        trace = Trace(lanes or (8 if "+avx512f" in _processor()[1] else 4))
         addresses = [Address(f"%array{n}") for n in range(arrays)]
         formals = "".join(f", ptr {address.name}" for address in addresses)
-        with Trace().active() as trace, trace.function(f"void @main(ptr %pool, i64 %n{formals})"):
+        with trace.active(), trace.function(f"void @main(ptr %pool, i64 %n{formals})"):
             body(Index("%n"), *addresses)
             statement("ret void")
         self.pool = np.concatenate(trace.pool)

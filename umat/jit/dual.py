@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from .nests import leaves, rebuild
 from .symbol import Symbol, equals, plain
 
 
@@ -129,6 +130,10 @@ class Dual(Symbol):
 
 def value_of(x: Any) -> Any:
     return x.value if isinstance(x, Dual) else x
+
+
+def values_of[T](nest: T) -> T:
+    return rebuild(nest, map(value_of, leaves(nest)))
 
 
 def directions(*values: Any) -> int:

@@ -1,4 +1,4 @@
-"""Eight doubles, one for each of eight points, that record what is done to them."""
+"""A few doubles, one for each of as many points, that record what is done to them."""
 
 import math
 import struct
@@ -12,7 +12,7 @@ import scipy
 
 from ..errors import Untraceable
 from .symbol import Symbol, equals, plain, refusal
-from .trace import BITS, INTEGERS, VECTOR, WIDTH, emit, intrinsic
+from .trace import BITS, INTEGERS, VECTOR, emit, intrinsic, width
 
 # Adding this rounds to a whole number, and leaves it in the low bits of the sum.
 ROUNDER = 1.5 * 2.0**52
@@ -120,7 +120,7 @@ class Mask(Symbol):
         return self
 
     def any(self) -> str:
-        return intrinsic(f"vector.reduce.or.v{WIDTH}i1", "i1", BITS, self.name)
+        return intrinsic(f"vector.reduce.or.v{width()}i1", "i1", BITS, self.name)
 
     @staticmethod
     def power(base: Any, exponent: Any) -> Any:
@@ -281,4 +281,4 @@ class Lanes(Symbol):
         return Lanes(emit(f"bitcast {INTEGERS} {bits} to {VECTOR}"))
 
     def _intrinsic(self, name: str) -> "Lanes":
-        return Lanes(intrinsic(f"{name}.v{WIDTH}f64", VECTOR, VECTOR, self.name))
+        return Lanes(intrinsic(f"{name}.v{width()}f64", VECTOR, VECTOR, self.name))

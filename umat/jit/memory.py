@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .dual import value_of
 from .lanes import Lanes, operand
-from .trace import VECTOR, WIDTH, current, emit, statement
+from .trace import INTEGERS, VECTOR, current, emit, statement, width
 
 
 @dataclass(frozen=True)
@@ -69,23 +69,23 @@ class Address:
 
     def load(self, count: int) -> list[Lanes]:
         """The `count` vectors that lie here."""
-        places = [self + WIDTH * n for n in range(count)]
+        places = [self + width() * n for n in range(count)]
         return [Lanes(emit(f"load {VECTOR}, ptr {place.name}, align 8")) for place in places]
 
     def store(self, values: Sequence[Any]) -> None:
         for n, value in enumerate(values):
-            statement(f"store {VECTOR} {operand(value)}, ptr {(self + WIDTH * n).name}, align 8")
+            statement(f"store {VECTOR} {operand(value)}, ptr {(self + width() * n).name}, align 8")
 
     def broadcast(self) -> Lanes:
         """The double that lies here, in every lane."""
         single = emit(f"load <1 x double>, ptr {self.name}")
-        return Lanes(_shuffle(single, "poison", 1, [0] * WIDTH))
+        return Lanes(_shuffle(single, "poison", 1, [0] * width()))
 
     def by_lane(self, offsets: Lanes) -> list["Address"]:
         """An address for each lane, from whole offsets."""
-        whole = emit(f"fptosi {VECTOR} {offsets.name} to <{WIDTH} x i32>")
-        wide = emit(f"sext <{WIDTH} x i32> {whole} to <{WIDTH} x i64>")
-        picks = [emit(f"extractelement <{WIDTH} x i64> {wide}, i64 {n}") for n in range(WIDTH)]
+        whole = emit(f"fptosi {VECTOR} {offsets.name} to <{width()} x i32>")
+        wide = emit(f"sext <{width()} x i32> {whole} to {INTEGERS}")
+        picks = [emit(f"extractelement {INTEGERS} {wide}, i64 {n}") for n in range(width())]
         return [self + Index(pick) for pick in picks]
 
 
@@ -99,42 +99,58 @@ def read_rows(rows: Sequence[Address], count: int, start: int = 0) -> list[Lanes
         ]
         if size < 4:
             pieces = [_shuffle(piece, "poison", size, _padded(size)) for piece in pieces]
-        halves = [_shuffle(pieces[n], pieces[n + 4], 4, range(8)) for n in range(4)]
-        columns += [Lanes(name) for name in _transpose(halves)[:size]]
+        columns += map(Lanes, _transpose([_joined(pieces[n::4]) for n in range(4)])[:size])
     return columns
 
 
 class Block:
-    """Eight consecutive rows of arrays. Lanes beyond the last row repeat it."""
+    """Consecutive rows of arrays, one for each lane. Lanes beyond the last row repeat it."""
 
     def __init__(self, first: Index, rows: Index) -> None:
-        self._rows = [(first + lane).at_most(rows + -1) for lane in range(WIDTH)]
+        self._rows = [(first + lane).at_most(rows + -1) for lane in range(width())]
 
-    def read(self, array: Address, width: int) -> list[Lanes]:
-        return read_rows([array + row * width for row in self._rows], width)
+    def read(self, array: Address, columns: int) -> list[Lanes]:
+        return read_rows([array + row * columns for row in self._rows], columns)
 
     def write(self, array: Address, columns: Sequence[Any]) -> None:
         rows = [array + row * len(columns) for row in self._rows]
         for first in range(0, len(columns), 4):
             group = [operand(value_of(column)) for column in columns[first : first + 4]]
             size = len(group)
-            halves = _transpose([group[n] for n in _padded(size)])
+            turned = _transpose([group[n] for n in _padded(size)])
             for lane, row in enumerate(rows):
-                piece = _shuffle(halves[lane % 4], "poison", 8, range(lane & 4, (lane & 4) + size))
+                start = lane - lane % 4
+                piece = _shuffle(turned[lane % 4], "poison", width(), range(start, start + size))
                 statement(f"store <{size} x double> {piece}, ptr {(row + first).name}, align 8")
+
+
+@contextmanager
+def each_block(rows: Index) -> Iterator[Block]:
+    """Repeat for all rows, which must be one or more."""
+    with counting(rows, width()) as first:
+        yield Block(first, rows)
 
 
 def _padded(size: int) -> list[int]:
     return [min(n, size - 1) for n in range(4)]
 
 
+def _joined(pieces: Sequence[str]) -> str:
+    """One vector, from pieces of four doubles."""
+    if not (half := len(pieces) // 2):
+        return pieces[0]
+    return _shuffle(_joined(pieces[:half]), _joined(pieces[half:]), 4 * half, range(8 * half))
+
+
 def _transpose(vectors: Sequence[str]) -> list[str]:
-    """Transpose the two 4x4 blocks that four vectors hold. Far faster than gathering."""
-    a, b, c, d = vectors
-    even, odd = [0, 8, 2, 10, 4, 12, 6, 14], [1, 9, 3, 11, 5, 13, 7, 15]
-    low, high = [0, 1, 8, 9, 4, 5, 12, 13], [2, 3, 10, 11, 6, 7, 14, 15]
-    pairs = [(_shuffle(a, b, 8, picks), _shuffle(c, d, 8, picks)) for picks in (even, odd)]
-    return [_shuffle(x, y, 8, picks) for picks in (low, high) for x, y in pairs]
+    """Transpose each of the 4x4 blocks that four vectors hold. Far faster than gathering."""
+    (a, b, c, d), n = vectors, width()
+
+    def mixed(x: str, y: str, *picks: int) -> str:
+        return _shuffle(x, y, n, [start + pick for start in range(0, n, 4) for pick in picks])
+
+    pairs = [[mixed(*two, k, n + k, k + 2, n + k + 2) for two in ((a, b), (c, d))] for k in (0, 1)]
+    return [mixed(x, y, k, k + 1, n + k, n + k + 1) for k in (0, 2) for x, y in pairs]
 
 
 def _shuffle(a: str, b: str, size: int, picks: Sequence[int]) -> str:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from .compiler import Kernel
-from .memory import Address, Block, Index, counting
-from .trace import WIDTH
+from .memory import Address, Block, Index, each_block
 
 Record = SimpleNamespace  # a row of `records`, with an attribute for each field
 
@@ -32,8 +31,7 @@ def rowwise(function: Callable[..., Sequence[Any]]) -> Callable[..., np.ndarray]
         results: list[Any] = []
 
         def body(rows: Index, output: Address, *inputs: Address) -> None:
-            with counting(rows, WIDTH) as first:
-                block = Block(first, rows)
+            with each_block(rows) as block:
                 results.extend(function(*(_row(block, *each) for each in zip(inputs, layouts))))
                 block.write(output, results)
 

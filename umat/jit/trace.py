@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-WIDTH = 8
-VECTOR = f"<{WIDTH} x double>"
-INTEGERS = f"<{WIDTH} x i64>"
-BITS = f"<{WIDTH} x i1>"
+VECTOR, INTEGERS, BITS = "%lanes", "%whole", "%mask"  # types, with one entry for each lane
 
 _current: ContextVar["Trace"] = ContextVar("trace")
 
@@ -20,13 +17,15 @@ _current: ContextVar["Trace"] = ContextVar("trace")
 class Trace:
     """Functions as LLVM text, and one pool of the arrays that they read through `%pool`."""
 
-    def __init__(self) -> None:
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
         self.definitions: list[str] = []
         self.declarations: set[str] = set()
         self.pool: list[np.ndarray] = [np.zeros(0)]
         self.subroutines: dict[Any, Any] = {}
         self.entry: list[str] = []
         self.body: list[str] = []
+        self.tape: Any = None  # while `reverse.gradient` records
         self._numbers = count()
 
     def name(self, stem: str) -> str:
@@ -49,6 +48,12 @@ class Trace:
         self.definitions.append("\n".join([f"define {head} #0 {{", *self.entry, *self.body, "}"]))
         self.entry, self.body = outer
 
+    @contextmanager
+    def recording(self, tape: Any) -> Iterator[None]:
+        outer, self.tape = self.tape, tape
+        yield
+        self.tape = outer
+
     def keep(self, array: ArrayLike) -> int:
         """Add an array to the pool, and return where it starts."""
         start = sum(kept.size for kept in self.pool)
@@ -56,14 +61,21 @@ class Trace:
         return start
 
     def text(self) -> str:
+        entries = {VECTOR: "double", INTEGERS: "i64", BITS: "i1"}
+        types = [f"{name} = type <{self.lanes} x {entry}>" for name, entry in entries.items()]
         attributes = (
-            f'attributes #0 = {{ noinline nounwind "min-legal-vector-width"="{64 * WIDTH}" }}'
+            f'attributes #0 = {{ noinline nounwind "min-legal-vector-width"="{64 * self.lanes}" }}'
         )
-        return "\n".join([*sorted(self.declarations), *self.definitions, attributes])
+        return "\n".join([*types, *sorted(self.declarations), *self.definitions, attributes])
 
 
 def current() -> Trace:
     return _current.get()
+
+
+def width() -> int:
+    """How many lanes the current kernel has."""
+    return _current.get().lanes
 
 
 def statement(instruction: str) -> None:

@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 from ..arrays import Array, Flags
 from ..jit.compiler import Kernel
 from ..jit.memory import Address, Index, counting
-from ..jit.trace import WIDTH
 
 # How much a neighbour's debt counts, along a row or a column. Flatter weights let the error of a
 # cube grow, and steeper ones make neighbouring layers alike. A row of them fills one vector.
 _WEIGHTS = np.array([0.15, 0.31, 0.52, 1.0, 0.52, 0.31, 0.15])
-_REACH = len(_WEIGHTS) // 2
+_REACH, WIDTH = len(_WEIGHTS) // 2, 8
 # The width of the noise on the threshold. Less lets an even mixture form chequered patches.
 _NOISE = 0.25
 # Layers that are dithered and thrown away. Without debts to start from, the first would be hatched.
@@ -37,7 +36,7 @@ class Dither:
         self._owed = np.zeros((rows + len(_WEIGHTS), stride))  # weights * debt, with a margin
         self._corners = np.add.outer(stride * np.arange(rows), np.arange(columns), dtype=float)
         self._random = np.random.default_rng(0)
-        self._sweep = Kernel(partial(_sweep, stride), 5)
+        self._sweep = Kernel(partial(_sweep, stride), 5, WIDTH)
         for _ in range(_WARM_UP):
             self(self._random.random((rows, columns)))
 

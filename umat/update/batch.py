@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import InputError, SolveError
 from ..jit.compiler import Kernel
-from ..jit.trace import WIDTH
 from ..laws.parameters import bind, networks, parameters
 from ..materials.material import Material, Range, Values
 from ..units import STRESS, factor
@@ -74,14 +73,12 @@ class Prepared:
 
     update: "Update"
     points: int
-    blocks: Array
+    inputs: Array  # a row for each point
     leeway: float = 1.0  # a factor on the substeps of linear branches
 
     def of(self, points: slice) -> "Prepared":
-        """The slice must start at a multiple of `WIDTH`."""
-        first, end, _ = points.indices(self.points)
-        blocks = self.blocks[first // WIDTH : -(-end // WIDTH)]
-        return Prepared(self.update, end - first, blocks, self.leeway)
+        inputs = self.inputs[points]
+        return Prepared(self.update, len(inputs), inputs, self.leeway)
 
 
 class Update:
@@ -143,11 +140,10 @@ class Update:
         """As `prepare`, without its checks."""
         bound = [parameters(bind(law, values)) for law in self.material.laws]
         columns = [*values.values(), *(value for law in bound for value in law.values())]
-        blocks = np.empty((-(-points // WIDTH), len(columns), WIDTH))
-        lanes = np.arange(len(blocks) * WIDTH).clip(max=points - 1).reshape(-1, WIDTH)
+        inputs = np.empty((points, len(columns)))
         for n, column in enumerate(columns):
-            blocks[:, n] = np.broadcast_to(column, points)[lanes]
-        return Prepared(self, points, blocks)
+            inputs[:, n] = column
+        return Prepared(self, points, inputs)
 
     def __call__(
         self, state: State, F: ArrayLike, dt: float, Z: Any = None, *, tangent: bool = True
@@ -190,20 +186,19 @@ class Update:
         return Response(stress, tangent, after, stored, lost, substeps), status
 
     def pull_back(
-        self, state: State, F: Array, dt: float, Z: Prepared, weights: Weights, slopes: Array | None
+        self, state: State, F: Array, dt: float, Z: Prepared, weights: Weights, slopes: Array
     ) -> tuple[Array, State, Array]:
         """The weights of F, of the state before the step, and of a descriptor.
 
-        With `slopes`, those of `Z.blocks` along the descriptor, the last two are found. Without
-        them, the first is.
+        `slopes` are those of `Z.inputs` along the descriptor.
         """
-        wanted = {"by_F": slopes is None, "energies": bool(weights.stored or weights.dissipated)}
+        wanted = {"energies": bool(weights.stored or weights.dissipated)}
         if (key := tuple(wanted.items())) not in self._kernels:
             self._kernels[key] = kernel_of(pullback.build, self.material, self._tables, **wanted)
         later, volumes = weights.state, weights.volumes
         by_F, by_descriptor, earlier = np.empty_like(F), np.empty(len(F)), later.zeros()
         arrays = pullback.Pulled(
-            *(self._settings_for(dt, Z), Z.blocks, Z.blocks if slopes is None else slopes),
+            *(self._settings_for(dt, Z), Z.inputs, slopes),
             *(F, state.C, state.Cv, state.most, weights.stress, later.C, later.Cv, later.most),
             np.outer(volumes, [weights.stored, weights.dissipated]),
             *(by_F, earlier.C, earlier.Cv, earlier.most, by_descriptor),
@@ -243,7 +238,7 @@ class Update:
         status, unused = np.empty(points), np.empty(0)
         old = (np.ascontiguousarray(x, dtype=float) for x in (state.C, state.Cv, state.most))
         outputs = status, stress, unused if tangent is None else tangent, *(rest or [unused] * 6)
-        arrays = Arrays(self._settings_for(dt, Z), Z.blocks, F, *old, *outputs)
+        arrays = Arrays(self._settings_for(dt, Z), Z.inputs, F, *old, *outputs)
         self._kernels[wanted](points, arrays)
         return status
 

@@ -12,7 +12,7 @@ from ..jit.control import call, constant, only_where, repeat_while
 from ..jit.dual import Dual, assemble, chain, components, directions, value_of, variables
 from ..jit.lanes import Lanes
 from ..jit.memory import Address, counting, read_rows
-from ..jit.trace import WIDTH
+from ..jit.trace import width
 from ..laws.networks import Composition, Learned, Network, NeuralOde
 from ..maths import Number, exp, minimum, tanh, where
 from .splines import Table, basis
@@ -76,7 +76,7 @@ class _Looped(Network):
             rows, outputs = Address.of(np.c_[weight, bias]), Address.scratch(len(bias) * size)
             with counting(len(bias)) as n:
                 neuron = tanh(_affine(rows + n * (len(values) + 1), values))
-                (outputs + n * (size * WIDTH)).store(components(neuron, size - 1))
+                (outputs + n * (size * width())).store(components(neuron, size - 1))
             parts = outputs.load(len(bias) * size)
             values = [assemble(parts[n : n + size]) for n in range(0, len(parts), size)]
         weight, bias = self.layers[-1]

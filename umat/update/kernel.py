@@ -1,4 +1,4 @@
-"""The whole material at eight points, as it is traced and compiled."""
+"""The whole material at a few points, as it is traced and compiled."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 from ..jit.compiler import Kernel
 from ..jit.dual import chained, components, value_of, variables
 from ..jit.lanes import Lanes
-from ..jit.memory import Address, Block, Index, counting
-from ..jit.trace import WIDTH
+from ..jit.memory import Address, Block, Index, each_block
 from ..laws.base import laws_blamed
 from ..laws.networks import Learned
 from ..laws.parameters import networks, parameters
@@ -19,7 +18,7 @@ from ..materials.material import Material
 from ..maths import Number, maximum, where
 from .compiled_networks import compiled
 from .equilibrium import Equilibrium
-from .maxwell import advance_linear, is_linear, longest_strain
+from .maxwell import Maxwell, is_linear, longest_strain
 from .scheme import NEARLY, Integrator, Outcome
 from .splines import Table
 from .tensors import PAIRS, PLACES, Symmetric, determinant
@@ -38,10 +37,10 @@ class Status(IntEnum):
 
 
 class Arrays[T](NamedTuple):
-    """A kernel's arguments. Those after `inputs` have a row for each point."""
+    """A kernel's arguments. Those after `settings` have a row for each point."""
 
     settings: T  # dt, the tolerance, the factor from the material's stress unit, and the leeway
-    inputs: T  # descriptors, then the laws' parameters, in blocks of WIDTH points
+    inputs: T  # descriptors, then the laws' parameters
     F: T
     old_C: T
     old_Cv: T
@@ -91,26 +90,24 @@ class Step:
         self._elastic = Equilibrium(laws.equilibrium, laws.softening, self.C, start.most)
         if laws.shift:
             dt = dt * pace(laws.shift, Z[TEMPERATURE])
-        branches = list(zip(laws.branches, start.Cv))
-        linear = [n for n, given in enumerate(material.branches) if is_linear(given)]
-        step, ends = (start.C, self.C, dt, dissipation), {}
-        self.fictitious = [self._elastic.stress]  # terms of 2 dpsi/dC, by network unless `by_C`
+        step, branches = (start.C, self.C, dt), dict(enumerate(zip(laws.branches, start.Cv)))
+        linear = {n: branches.pop(n) for n, each in enumerate(material.branches) if is_linear(each)}
+        ends = {
+            n: Integrator(each.energy, each.flow, tolerance).advance(Cv, *step, dissipation).outcome
+            for n, (each, Cv) in branches.items()
+        }
+        self._fictitious = [self._elastic.stress, *(end.stress for end in ends.values())]
         if linear:
-            allowed = leeway * longest_strain(tolerance)
-            outcomes, total = advance_linear([branches[n] for n in linear], allowed, *step, by_C)
-            ends = dict(zip(linear, outcomes))
-            self.fictitious += [total] * by_C
-        for n, (branch, Cv) in enumerate(branches):
-            if n not in linear:
-                integrator = Integrator(branch.energy, branch.flow, tolerance)
-                ends[n] = integrator.advance(Cv, *step).outcome
-            if not (by_C and n in linear):
-                self.fictitious.append(ends[n].stress)
-        self.ends: list[Outcome] = [ends[n] for n in range(len(branches))]
+            maxwell = Maxwell(*step, leeway * longest_strain(tolerance), dissipation)
+            total, outcomes = (maxwell.advance_by_C if by_C else maxwell.advance)(linear.values())
+            ends |= dict(zip(linear, outcomes))
+            self._fictitious.append(total)
+        self.ends: list[Outcome] = [ends[n] for n in sorted(ends)]
         self.I1 = [self._elastic.I1, *(end.I1 for end in self.ends)]
 
-    def stress(self, fictitious: Symmetric) -> Symmetric:
-        """The second Piola-Kirchhoff stress of an energy in the isochoric part of C."""
+    def stress(self) -> Symmetric:
+        """The second Piola-Kirchhoff stress."""
+        fictitious = Symmetric(*map(sum, zip(*self._fictitious)))  # 2 dpsi/dC
         deviator = fictitious.plus(fictitious.dot(self.C) / -3, self.C.adjugate())
         return deviator.scaled(self._scale * self._unit)
 
@@ -127,17 +124,16 @@ def build(material: Material, tables: Tables, *, tangent: bool, state: bool) -> 
 
     def body(points: Index, *addresses: Address) -> None:
         at = Arrays(*addresses)
-        with counting(points, WIDTH) as first:
-            block = Block(first, points)
+        with each_block(points) as block:
             write, F = block.write, block.read(at.F, 9)
             settings = [(at.settings + n).broadcast() for n in range(SETTINGS)]
             C = right_cauchy_green(F)
             if tangent:
                 C = Symmetric(C.xx, *variables(*C[1:]))
             start = read_start(material, block, at.old_C, at.old_Cv, at.old_most)
-            inputs = read_inputs(material, at.inputs, first)
+            inputs = read_inputs(material, block, at.inputs)
             step = Step(material, tables, inputs, settings, C, start, state, by_C=tangent)
-            S = step.stress(Symmetric(*map(sum, zip(*step.fictitious))))
+            S = step.stress()
 
             plain = [value_of(I1) for I1 in step.I1]
             write(at.status, [_status(F, step.springs, plain, [end.done for end in step.ends], S)])
@@ -152,12 +148,12 @@ def build(material: Material, tables: Tables, *, tangent: bool, state: bool) -> 
                 write(at.substeps, [end.substeps for end in step.ends])
 
     with laws_blamed():
-        return Kernel(body, len(Arrays._fields))
+        return Kernel(body, len(Arrays._fields), None if tangent else 8)
 
 
-def read_inputs(material: Material, array: Address, first: Index) -> list[Lanes]:
+def read_inputs(material: Material, block: Block, array: Address) -> list[Lanes]:
     count = len(material.descriptors) + sum(len(parameters(law)) for law in material.laws)
-    return (array + first * count).load(count)
+    return block.read(array, count)
 
 
 def read_start(material: Material, block: Block, C: Address, Cv: Address, most: Address) -> Start:

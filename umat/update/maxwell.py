@@ -1,15 +1,17 @@
 """The viscous update of a linear branch: a neo-Hookean spring, and flow in proportion to stress.
 
-Its rate depends on nothing but I1e, which is of second order in the elastic strain. So the
-predictor needs no judging, and most steps need no loop, which makes them several times cheaper.
+Its rate depends on nothing but I1e, which is of second order in the elastic strain. So a few
+invariants predict it, nothing needs judging, and most steps need no loop. That makes them several
+times cheaper.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..jit.control import constant, for_each, only_where, repeat_while, values_of
-from ..jit.dual import chain, variables
+from ..jit.control import constant, only_where, repeat_while, scan
+from ..jit.dual import Dual, chain, values_of, variables
 from ..laws.energies import NeoHookean
 from ..laws.flows import Power
 from ..materials.material import Branch
@@ -19,15 +21,18 @@ from .scheme import (
     LARGEST_STRAIN,
     MAX_SUBSTEPS,
     TOLERANCE,
-    Integrator,
     Outcome,
     Progress,
+    Spring,
+    corrected,
+    dissipated,
     relax,
 )
 from .tensors import Symmetric
 
 SMALL_STRAIN = 0.1  # an elastic strain below which the closed form follows ever more flow
-SLOW = 1e-4  # rate * step, below which the start's I1 is as good as the predicted one
+
+type Branches = Iterable[tuple[Any, Symmetric]]  # each with its Cv
 
 
 def is_linear(branch: Branch) -> bool:
@@ -43,109 +48,128 @@ def longest_strain(tolerance: Number) -> Number:
     return LARGEST_STRAIN * sqrt(minimum(tolerance / TOLERANCE, 1.0))
 
 
-def advance_linear(
-    branches: Sequence[tuple[Any, Symmetric]],
-    allowed: Number,
-    C0: Symmetric,
-    C1: Symmetric,
-    dt: Number,
-    dissipation: bool,
-    slopes: bool,
-) -> tuple[list[Outcome], Symmetric]:
-    """Branches with their Cv, in one loop, since a Prony series has a dozen.
+@dataclass(frozen=True, eq=False)
+class Maxwell:
+    """A step from C0 to C1 of several linear branches, in substeps of the strain `allowed`.
 
-    `allowed` is the strain of a substep. With `slopes`, only C1 carries derivatives, and only
-    the sum of the stresses gets them. Otherwise that sum is left empty.
+    They share one loop, since a Prony series has a dozen.
     """
-    C = Symmetric(*variables(*values_of(C1))) if slopes else C1
 
-    def advance(c: Number, K: Number, Cv: Symmetric) -> tuple[Outcome, Any]:
-        maxwell = Maxwell(NeoHookean(c=c), Power(K=K, m=1))
-        end, stress = maxwell.step(Cv, C0, C, dt, allowed, dissipation, slopes)
-        return (values_of(end), stress) if slopes else (end, ())
+    C0: Symmetric
+    C1: Symmetric
+    dt: Number
+    allowed: Number
+    dissipation: bool
 
-    rows = [(each.energy.c, each.flow.K / each.flow.tau_ref, Cv) for each, Cv in branches]
-    ends, total = for_each(advance, rows)
-    return ends, Symmetric(*(chain(s.value, s.partials, C1) for s in total)) if slopes else total
+    def advance(self, branches: Branches) -> tuple[Symmetric, list[Outcome]]:
+        """Their total stress, and each one's outcome."""
+        _, ends = scan(lambda _, *row: ((), _Branch(self, *row).end()), (), _rows(branches))
+        return Symmetric(*map(sum, zip(*(end.stress for end in ends)))), ends
+
+    def advance_by_C(self, branches: Branches) -> tuple[Symmetric, list[Outcome]]:
+        """The same, where only C1 carries derivatives and only the stress needs them."""
+        varied = replace(self, C1=Symmetric(*variables(*values_of(self.C1))))
+        zero = Symmetric(*[Dual(0.0, [0.0] * 6)] * 6)
+        total, ends = scan(lambda S, *row: _Branch(varied, *row).added(S), zero, _rows(branches))
+        return Symmetric(*(chain(s.value, s.partials, self.C1) for s in total)), ends
 
 
-class Maxwell(Integrator):
-    """The same predictor and corrector, in substeps that are set by the strain alone."""
+def _rows(branches: Branches) -> list[tuple]:
+    return [(each.energy.alpha(3.0), each.flow.K / each.flow.tau_ref, Cv) for each, Cv in branches]
 
-    flow: Power
 
-    def step(
-        self,
-        Cv: Symmetric,
-        C0: Symmetric,
-        C1: Symmetric,
-        dt: Number,
-        allowed: Number,
-        dissipation: bool,
-        slopes: bool,
-    ) -> tuple[Outcome, Symmetric]:
-        self._fastest = FASTEST / (dt + 1e-51)
-        imposed = 2 * (C1.dot(C0.adjugate()) - 3)  # the step's strain, squared
-        start = Progress(0.0, 1.0, C0, Cv, self.spring(C0, Cv), 0.0, 0.0)
+class _Branch:
+    def __init__(self, step: Maxwell, alpha: Number, fluidity: Number, Cv: Symmetric) -> None:
+        self._step, self._alpha = step, alpha
+        self._rate_per_I1 = math.sqrt(2) / 3 * fluidity * alpha
+        self._imposed = 2 * (step.C1.dot(step.C0.adjugate()) - 3)  # the step's strain, squared
+        self._start = Progress(0.0, 1.0, step.C0, Cv, self._spring(step.C0, Cv), 0.0, 0.0)
 
-        def squared_length(now: Progress) -> Number:
-            """The strain that the whole step would bring, imposed or by flow."""
-            I1, _, _, rate = now.spring
-            # |dev Be|^2, by a short formula whose rounding near rest does not matter here.
-            elastic = maximum(2 / 3 * I1 * I1 - 2 * now.Cv.dot(now.C.adjugate()), 0.0)
-            flowing = (dt * rate) ** 2 * elastic * minimum(elastic / SMALL_STRAIN**2, 1.0)
-            return maximum(imposed, flowing) + 1e-30
+    def end(self) -> Outcome:
+        return only_where(self._is_long(), self._in_substeps, self._at_once())
 
-        def moved(now: Progress, C: Symmetric, h: Number, I1: Number, done: Number) -> Progress:
-            relaxed, z = self._corrected(now, C, h, I1)
-            Cv = relaxed.unimodular()
-            after = Progress(done, 1.0, C, Cv, self.spring(C, Cv), 0.0, now.substeps + 1)
-            if not dissipation:
-                return after
-            return after._replace(dissipated=now.dissipated + self.dissipated(now, after, z))
+    def added(self, total: Symmetric) -> tuple[Symmetric, Outcome]:
+        """The total with this branch's stress, and a plain outcome."""
+        C, dt, long = self._step.C1, self._step.dt, self._is_long()
+        I1 = _predicted(self._start, C, dt)
+        # The predicted I1 counts as a seventh variable, which keeps most derivatives zero.
+        *entries, seventh = variables(*values_of(C), I1.value)
+        relaxed = self._relaxed(self._start, Symmetric(*entries), dt, seventh)[0]
+        factor = where(long, 0.0, self._alpha) * (relaxed.det() ** (-1 / 3)) ** 2
+        stress = relaxed.adjugate().scaled(factor)
+        total = total.plus(1.0, Symmetric(*(chain(s.value, s.partials, [*C, I1]) for s in stress)))
+
+        def in_substeps() -> tuple[Symmetric, Outcome]:
+            end = self._in_substeps()
+            return total.plus(1.0, end.stress), values_of(end)
+
+        return only_where(long, in_substeps, (total, values_of(self._at_once())))
+
+    def _at_once(self) -> Outcome:
+        return self._moved(self._start, self._step.C1, self._step.dt, 1.0).outcome
+
+    def _in_substeps(self) -> Outcome:
+        step = self._step
 
         def substep(now: Progress) -> Progress:
-            fraction = minimum(allowed / sqrt(squared_length(now)), 1 - now.done)
+            fraction = minimum(step.allowed / sqrt(self._squared_length(now)), 1 - now.done)
             done = where(fraction < 1 - now.done, now.done + fraction, 1.0)
-            C, h = C0.plus(done, C1.plus(-1.0, C0)).unimodular(), fraction * dt
-            return moved(now, C, h, self._predicted(now, C, h), done)
+            C = step.C0.plus(done, step.C1.plus(-1.0, step.C0)).unimodular()
+            return self._moved(now, C, fraction * step.dt, done)
 
         def unfinished(now: Progress) -> Number:
             return (now.done < 1) & (now.substeps < MAX_SUBSTEPS)
 
-        def in_substeps() -> tuple[Outcome, Symmetric]:
-            first = start._replace(done=constant(0.0, imposed))
-            end = repeat_while(unfinished, substep, first).outcome
-            return end, end.stress
+        first = self._start._replace(done=constant(0.0, self._imposed))
+        return repeat_while(unfinished, substep, first).outcome
 
-        flows = start.spring.rate * dt > SLOW
-        I1 = only_where(flows, lambda: self._predicted(start, C1, dt), start.spring.I1)
-        end = moved(start, C1, dt, I1, 1.0).outcome
-        stress = self._stress_and_slopes(start, C1, dt, I1) if slopes else end.stress
-        return only_where(squared_length(start) > allowed**2, in_substeps, (end, stress))
+    def _is_long(self) -> Number:
+        return self._squared_length(self._start) > self._step.allowed**2
 
-    def _predicted(self, now: Progress, C: Symmetric, h: Number) -> Number:
-        """I1 at the end."""
-        guess = relax(now.Cv, now.C, C, now.spring.rate * h, now.spring.I1)
-        return C.dot(guess.adjugate()) * (guess.det() ** (-1 / 3)) ** 2
+    def _squared_length(self, now: Progress) -> Number:
+        """Of the strain that the whole step would bring, imposed or by flow."""
+        elastic = maximum(_squared_elastic_strain(now), 0.0)
+        flowing = (self._step.dt * now.spring.rate) ** 2 * elastic
+        return maximum(self._imposed, flowing * minimum(elastic / SMALL_STRAIN**2, 1.0)) + 1e-30
 
-    def _corrected(
+    def _moved(self, now: Progress, C: Symmetric, h: Number, done: Number) -> Progress:
+        relaxed, z = self._relaxed(now, C, h, _predicted(now, C, h))
+        Cv = relaxed.unimodular()
+        after = Progress(done, 1.0, C, Cv, self._spring(C, Cv), 0.0, now.substeps + 1)
+        if not self._step.dissipation:
+            return after
+        return after._replace(dissipated=now.dissipated + dissipated(now, after, z))
+
+    def _relaxed(
         self, now: Progress, C: Symmetric, h: Number, I1: Number
     ) -> tuple[Symmetric, Number]:
-        """A multiple of Cv at the end, and the rate * h that leads there."""
-        z, mean = self.correct(now, self.rate(I1, 0.0, now.spring.alpha, 0.0), I1, h)
+        """From I1 at the end: a multiple of Cv there, and the rate * h that leads to it."""
+        z, mean = corrected(now.spring, self._rate(I1), I1, h)
         return relax(now.Cv, now.C, C, z, mean), z
 
-    def _stress_and_slopes(self, start: Progress, C: Symmetric, dt: Number, I1: Any) -> Symmetric:
-        """The predicted I1 counts as a seventh variable, which keeps most derivatives zero."""
-        *entries, seventh = variables(*values_of(C), I1.value)
-        relaxed = self._corrected(start, Symmetric(*entries), dt, seventh)[0]
-        stress = relaxed.adjugate().scaled(start.spring.alpha * (relaxed.det() ** (-1 / 3)) ** 2)
-        return Symmetric(*(chain(s.value, s.partials, [*C, I1]) for s in stress))
+    def _spring(self, C: Symmetric, Cv: Symmetric) -> Spring:
+        I1 = C.dot(Cv.adjugate())
+        return Spring(I1, 0.0, self._alpha, self._rate(I1))
 
-    def rate(self, I1: Number, strain: Number, alpha: Number, I1v: Number) -> Number:
-        fluidity = self.flow.K / self.flow.tau_ref
-        return minimum(math.sqrt(2) / 3 * fluidity * alpha * I1, self._fastest)
+    def _rate(self, I1: Number) -> Number:
+        return minimum(self._rate_per_I1 * I1, FASTEST / (self._step.dt + 1e-51))
 
-    def feedback(self, now: Progress, z: Number) -> Number:
-        return 0.0
+
+def _squared_elastic_strain(now: Progress) -> Number:
+    """|dev Be|^2, by a short formula whose rounding near rest does not matter here."""
+    return 2 / 3 * now.spring.I1**2 - 2 * now.Cv.dot(now.C.adjugate())
+
+
+def _predicted(now: Progress, C: Symmetric, h: Number) -> Number:
+    """I1 after the time h. It is right to first order in h at any strain.
+
+    At small strain, I1 - 3 is half the square of `kept` times the old elastic strain plus `gained`
+    times the imposed strain. `finite` is what that misses of the true rate of I1.
+    """
+    z, old = now.spring.rate * h, now.spring.I1 - 3
+    kept = 1 / (1 + z * (1 + z / 2))  # ~ exp(-z)
+    gained = kept * (1 + z / 2)  # (1 - kept)/z
+    imposed, both = (C.dot(each.adjugate()) - 3 for each in (now.C, now.Cv))
+    finite = 2 * old - 3 * _squared_elastic_strain(now) / now.spring.I1
+    own = kept * ((kept - gained) * old + z * kept * finite)
+    return 3 + own + gained * (gained - kept) * imposed + gained * kept * both

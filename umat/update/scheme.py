@@ -110,6 +110,25 @@ def lateness(z: Number) -> Number:
     return where(z < 1e-3, 0.5 + z / 12, 1 / -expm1(-safe) - 1 / safe)
 
 
+def corrected(
+    start: Spring, rate: Number, I1: Number, h: Number, share: Number = 1.0
+) -> tuple[Number, Number]:
+    """The mean rate * h and I1 over the time h, from a `share` of their predicted changes."""
+    z = start.rate * h
+    weight = share * (6 + z * (3 + z)) / (12 + z * (4 + z))  # ~ lateness
+    return z + weight * (rate * h - z), start.I1 + weight * (I1 - start.I1)
+
+
+def dissipated(before: Progress, after: Progress, z: Number) -> Number:
+    """The integral of Eq. 2.18 along the substep's exponential: a sum of squares."""
+    metric = before.Cv.plus(1.0, after.Cv).unimodular()
+    first, last = (overstrain(at.C, at.Cv, at.spring) for at in (before, after))
+    change, late = last.plus(-1.0, first), lateness(z)
+    mean = squared_strain(first.plus(late, change), metric)
+    stiffness = sum(at.spring.alpha / at.spring.I1 for at in (before, after)) * 0.75
+    return stiffness * (z * mean + (late - 0.5) * squared_strain(change, metric))
+
+
 class Integrator:
     """Steps a branch whose laws are bound to a composition."""
 
@@ -142,14 +161,15 @@ class Integrator:
             share, growth = self.judge(now.spring, predicted, turn, trial * dt)
             taken = share * trial
             C = only_where(share < 1, lambda: C_after(taken), C)
-            z, I1 = self.correct(now, predicted.rate, predicted.I1, taken * dt, share)
+            damped = share / (1 + self.feedback(now, now.spring.rate * taken * dt))
+            z, I1 = corrected(now.spring, predicted.rate, predicted.I1, taken * dt, damped)
             Cv = relax(now.Cv, now.C, C, z, I1).unimodular()
             done = where(taken < 1 - now.done, now.done + taken, 1.0)
             spring = self.spring(C, Cv, flows=done < 1)
             after = Progress(done, trial * growth, C, Cv, spring, 0.0, now.substeps + 1)
             if not dissipation:
                 return after
-            return after._replace(dissipated=now.dissipated + self.dissipated(now, after, z))
+            return after._replace(dissipated=now.dissipated + dissipated(now, after, z))
 
         def unfinished(now: Progress) -> Number:
             return (now.done < 1) & (now.substeps < MAX_SUBSTEPS)
@@ -185,16 +205,6 @@ class Integrator:
         share = 1 - excess * excess * (3 - 2 * excess)
         return share, 1 / sqrt(sqrt(2 * squared_error + 4.0**-4))
 
-    def correct(
-        self, now: Progress, rate: Number, I1: Number, h: Number, share: Number = 1.0
-    ) -> tuple[Number, Number]:
-        """The mean rate * h and I1 over a `share` of the trial, which lasts h, from its end's."""
-        start = now.spring
-        z = start.rate * h
-        feedback = self.feedback(now, z)
-        weight = share * (6 + z * (3 + z)) / ((12 + z * (4 + z)) * (1 + feedback))  # ~ lateness
-        return z + weight * (rate * h - z), start.I1 + weight * (I1 - start.I1)
-
     def feedback(self, now: Progress, z: Number) -> Number:
         """A steep law in a fast branch overcorrects, by this factor, unless it is damped."""
         return only_where(z > GENTLE, lambda: self.steepness(now) * (z - GENTLE) / (z + 2), 0.0)
@@ -205,13 +215,3 @@ class Integrator:
         lower = 3 + (I1 - 3) * 0.99**2
         slower = self.rate(lower, 0.99 * strain, modulus(self.energy, lower), now.Cv.trace())
         return maximum((rate - slower) / (0.005 * (rate + slower) + 1e-300), 0.0)
-
-    @staticmethod
-    def dissipated(before: Progress, after: Progress, z: Number) -> Number:
-        """The integral of Eq. 2.18 along the substep's exponential: a sum of squares."""
-        metric = before.Cv.plus(1.0, after.Cv).unimodular()
-        first, last = (overstrain(at.C, at.Cv, at.spring) for at in (before, after))
-        change, late = last.plus(-1.0, first), lateness(z)
-        mean = squared_strain(first.plus(late, change), metric)
-        stiffness = sum(at.spring.alpha / at.spring.I1 for at in (before, after)) * 0.75
-        return stiffness * (z * mean + (late - 0.5) * squared_strain(change, metric))

@@ -25,7 +25,7 @@ class Slopes:
 def slopes_along(group: Group, descriptor: str | None, within: Range) -> Slopes:
     """No value beyond the range is looked at. Without a descriptor, the slopes are zero."""
     if descriptor is None:
-        return Slopes(0 * group.prepared.blocks, np.zeros(group.size), np.zeros(group.size))
+        return Slopes(0 * group.prepared.inputs, np.zeros(group.size), np.zeros(group.size))
     h, here = STEP * (within[1] - within[0]), group.Z[descriptor]
     centre = np.clip(here, within[0] + h, within[1] - h)
 
@@ -35,9 +35,9 @@ def slopes_along(group: Group, descriptor: str | None, within: Range) -> Slopes:
         return (high - low) / (2 * h) + offset * (high - 2 * middle + low) / h**2
 
     def inputs(Z: Values) -> Array:
-        return group.update.laid_out(Z, group.size).blocks
+        return group.update.laid_out(Z, group.size).inputs
 
     with laws_blamed():
         column = list(group.Z).index(descriptor)
-        offsets = (group.prepared.blocks - inputs(group.Z | {descriptor: centre}))[:, [column]]
+        offsets = (group.prepared.inputs - inputs(group.Z | {descriptor: centre}))[:, [column]]
         return Slopes(slope(inputs, offsets), *slope(group.moduli, here - centre))

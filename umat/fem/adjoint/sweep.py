@@ -89,18 +89,17 @@ class Sweep:
             of_values, more, of_penalty = element.pull_back(now.values, stress, *weights)
             return of_values, of_stress + more.reshape(-1, 3, 3), of_penalty[:, 0]
 
-        def through_material(of_P: Array, slopes: Sequence[Array | None]) -> list[Any]:
+        def through_material(of_P: Array) -> list[Any]:
             results, volumes = [], model.points.rule.volumes.ravel()
-            for group, later, own in zip(model.points.groups, self._of_states, slopes):
+            for group, later, own in zip(model.points.groups, self._of_states, self._slopes):
                 rows = group.rows
                 weights = Weights(of_P[rows], later, of_stored, self._of_dissipated, volumes[rows])
-                results.append(
-                    group.update.pull_back(group.state, F[rows], dt, group.prepared, weights, own)
-                )
+                step = group.state, F[rows], dt, group.prepared
+                results.append(group.update.pull_back(*step, weights, own.inputs))
             return list(zip(*results))
 
         of_values, of_P, _ = through_element(np.zeros(unknowns.size))
-        of_F = of_F + model.points.merged(through_material(of_P, [None] * len(self._slopes))[0])
+        of_F = of_F + model.points.merged(through_material(of_P)[0])
         of_x += of_places + unknowns.summed(element.weights_by_cell(of_values, of_F))
         of_x += equations.transposed_action(of_residual, of_internal)
         of_x[:split] += self._through_loads(row, np.zeros(split))[0]
@@ -108,7 +107,7 @@ class Sweep:
         of_residual -= self._solved(equations.free(of_x))
 
         _, of_P, of_penalty = through_element(of_residual + of_internal)
-        _, self._of_states, of_Z = through_material(of_P, [each.inputs for each in self._slopes])
+        _, self._of_states, of_Z = through_material(of_P)
         _, of_modulus, self._of_loads = self._through_loads(row, -of_residual[:split])
         self._of_descriptor += model.points.merged(of_Z)
         self._of_penalty += of_penalty

@@ -15,6 +15,8 @@ only as large as the stresses that it has to withstand.
 from typing import Any
 
 from ...jit.dual import Dual, components, variables
+from ...jit.nests import leaves
+from ...jit.reverse import gradient
 from ...jit.rowwise import Record, rowwise
 from ...maths import maximum, sqrt
 from ...update.tensors import cofactor, determinant
@@ -72,8 +74,8 @@ def _flux(values: list, P: list, site: Record) -> list[Any]:
 @rowwise
 def drag_flux(values: list, site: Record) -> list[Any]:
     """Of the form: the integral of modulus grad u : grad v."""
-    gradient = [entry - float(n % 4 == 0) for n, entry in enumerate(_deformation(values, site))]
-    return _tested([site.modulus * entry for entry in gradient], 0.0, site)
+    grad_u = [entry - float(n % 4 == 0) for n, entry in enumerate(_deformation(values, site))]
+    return _tested([site.modulus * entry for entry in grad_u], 0.0, site)
 
 
 def _volumetric_energy(values: list, P: list, site: Record) -> list[Any]:
@@ -90,11 +92,13 @@ volumetric_energy = rowwise(_volumetric_energy)
 @rowwise
 def pulled(values: list, P: list, site: Record, of_flux: list, of_energy: list) -> list[Any]:
     """The slopes of a weighted sum of the flux and the energy: by values, P and least penalty."""
-    *varied, least = variables(*values, *P, site.least_penalty)
-    arguments = varied[:VALUES], varied[VALUES:], Record(**vars(site) | {"least_penalty": least})
-    energy = of_energy[0] * site.volume * _volumetric_energy(*arguments)[0]
-    total = energy + sum(weight * term for weight, term in zip(of_flux, _flux(*arguments)))
-    return components(total, len(varied) + 1)[1:]
+
+    def total(values: list, P: list, least_penalty: Any) -> Any:
+        arguments = values, P, Record(**vars(site) | {"least_penalty": least_penalty})
+        energy = of_energy[0] * site.volume * _volumetric_energy(*arguments)[0]
+        return energy + sum(weight * term for weight, term in zip(of_flux, _flux(*arguments)))
+
+    return leaves(gradient(total, values, P, site.least_penalty))
 
 
 @rowwise

@@ -28,7 +28,7 @@ from ...validity import beyond_fit, is_glassy, strain_between
 from .regions import Region, divide
 from .rule import Quadrature
 
-RUN = 1024  # points whose tangents stay in the processor's cache: a multiple of the kernel's width
+RUN = 1024  # points whose tangents stay in the processor's cache
 LEEWAY = 4.0  # times as long: the substeps of a forecast
 
 
