@@ -10,8 +10,10 @@ import pytest
 from support import command
 
 from umat import UmatError, maths
+from umat.jit.control import constant, only_where, repeat_while
 from umat.jit.dual import variables
 from umat.jit.native import library
+from umat.jit.reverse import gradient
 from umat.jit.rowwise import rowwise
 
 POSITIVE = np.r_[np.logspace(-300, 300, 1001), np.linspace(0.5, 2, 1000)]
@@ -58,6 +60,30 @@ def test_derivatives_match_the_complex_step():
     found = rowwise(lambda row: function(*variables(*row)).partials)(points)
     steps = [function(*(points + 1e-30j * unit).T).imag / 1e-30 for unit in np.eye(2)]
     assert np.allclose(found, np.transpose(steps), rtol=1e-12)
+    assert np.allclose(rowwise(lambda row: gradient(function, *row))(points), found, rtol=1e-12)
+
+
+def test_a_gradient_goes_back_through_thousands_of_turns_with_branches_in_them():
+    def function(x, y, turns):
+        def turn(carry):
+            n, product = carry
+            return n + 1, only_where(n >= 2, lambda: product * x, product * y)
+
+        return repeat_while(lambda carry: carry[0] < turns, turn, (constant(0.0, x), 1.0))[1]
+
+    x, y, turns = np.linspace(1, 1.001, 6), np.full(6, 3.0), np.array([4000.0, 2, 3, 7, 900, 2])
+    found = rowwise(lambda row: gradient(function, *row))(np.c_[x, y, turns])
+    value = y**2 * x ** (turns - 2)
+    assert np.allclose(found, np.c_[(turns - 2) * value / x, 2 * value / y, 0 * x], rtol=1e-11)
+
+
+def test_a_value_that_is_not_selected_stays_out_of_a_gradient():
+    def function(x):
+        root = np.sqrt(x)
+        return np.where(x > 4, root, 0.0) + np.where(x > 1, root, 2 * x)
+
+    found = rowwise(lambda row: gradient(function, *row))(np.array([-1.0, 2.25, 16]))
+    assert np.allclose(found[:, 0], [2, 1 / 3, 1 / 4], rtol=1e-14)
 
 
 @pytest.mark.parametrize("rows", [0, 1, 7, 8, 9])

@@ -12,7 +12,7 @@ from typing import Any
 from ..maths import where
 from .dual import assemble, components, directions, value_of, values_of
 from .lanes import Lanes, Mask, operand
-from .memory import Address, counting
+from .memory import Address, counting, prefetch_meanwhile
 from .nests import leaves, rebuild
 from .reverse import Stretch
 from .trace import VECTOR, current, emit, statement, width
@@ -80,6 +80,7 @@ def scan[C, T](
     inputs, cell = Address.scratch(len(rows) * sum(varies)), _Cell(carry, _Layout(carry))
     inputs.store([x for row in table for x in compress(row, varies)])
     with counting(len(rows)) as n:
+        prefetch_meanwhile(n, len(rows))
         loaded = iter((inputs + n * (sum(varies) * width())).load(sum(varies)))
         parts = (next(loaded) if unknown else x for x, unknown in zip(table[0], varies))
         carry, result = function(cell.get(), *layout.rebuilt(parts))
@@ -119,11 +120,10 @@ def _loop[T](condition: Callable[[T], Any], body: Callable[[T], T], carry: T) ->
 
 def _branch[T](wanted: Mask, body: Callable[[T], T], otherwise: T) -> T:
     trace = current()
-    label, outer = trace.name("if"), trace.body
+    label = trace.name("if")
     # The branch is traced first, because only its result tells how many derivatives there are.
-    trace.body = []
-    result = _merge(wanted, body(otherwise), otherwise)
-    branch, trace.body = trace.body, outer
+    with trace.aside() as branch:
+        result = _merge(wanted, body(otherwise), otherwise)
     cell = _Cell(otherwise, _Layout(result))
     statement(f"br i1 {wanted.any()}, label %{label}, label %{label}.end\n{label}:")
     trace.body += branch

@@ -1,5 +1,6 @@
 """Loads and stores, and loops over whole numbers."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike
 from .dual import value_of
 from .lanes import Lanes, operand
 from .trace import INTEGERS, VECTOR, current, emit, statement, width
+
+CACHE_LINE = 8  # doubles
 
 
 @dataclass(frozen=True)
@@ -108,11 +111,14 @@ class Block:
 
     def __init__(self, first: Index, rows: Index) -> None:
         self._rows = [(first + lane).at_most(rows + -1) for lane in range(width())]
+        self._columns: dict[Address, int] = {}  # of each array that is read or written
 
     def read(self, array: Address, columns: int) -> list[Lanes]:
+        self._columns[array] = columns
         return read_rows([array + row * columns for row in self._rows], columns)
 
     def write(self, array: Address, columns: Sequence[Any]) -> None:
+        self._columns[array] = len(columns)
         rows = [array + row * len(columns) for row in self._rows]
         for first in range(0, len(columns), 4):
             group = [operand(value_of(column)) for column in columns[first : first + 4]]
@@ -123,12 +129,36 @@ class Block:
                 piece = _shuffle(turned[lane % 4], "poison", width(), range(start, start + size))
                 statement(f"store <{size} x double> {piece}, ptr {(row + first).name}, align 8")
 
+    def prefetch(self, part: Index, parts: int) -> None:
+        """Ask for one part of the next block's memory."""
+        current().declarations.add("declare void @llvm.prefetch.p0(ptr, i32, i32, i32)")
+        for array, columns in self._columns.items():
+            lines = math.ceil(columns * width() / (CACHE_LINE * parts))
+            start = array + (self._rows[0] + width()) * columns + part * (CACHE_LINE * lines)
+            for line in (start + CACHE_LINE * n for n in range(lines)):
+                statement(f"call void @llvm.prefetch.p0(ptr {line.name}, i32 0, i32 2, i32 1)")
+
 
 @contextmanager
 def each_block(rows: Index) -> Iterator[Block]:
     """Repeat for all rows, which must be one or more."""
     with counting(rows, width()) as first:
-        yield Block(first, rows)
+        yield (block := Block(first, rows))
+    while current().gaps:
+        body, line, *part = current().gaps.pop()
+        with current().aside() as requests:
+            block.prefetch(*part)
+        body[line] = "\n".join(requests)
+
+
+def prefetch_meanwhile(turn: Index, turns: int) -> None:
+    """Spread the requests for the next block's memory over the turns of a loop that only computes.
+
+    In one burst they would stall the processor, as the reads and writes themselves do.
+    """
+    trace = current()
+    trace.gaps.append((trace.body, len(trace.body), turn, turns))
+    statement("")
 
 
 def _padded(size: int) -> list[int]:

@@ -179,7 +179,8 @@ def _masked(value: Any, mask: Any) -> Any:
 
 def _needed(entries: list, results: list) -> tuple[list[Change | Stretch], list[Change]]:
     """The entries on which the results depend, and the earlier changes on which those do."""
-    kept, needed = [], dict.fromkeys(results)
+    kept: list[Change | Stretch] = []
+    needed = dict.fromkeys(results)
     for entry in reversed(entries):
         if isinstance(entry, Stretch):  # needed or not, it has to take its factors off the stack
             for result in entry.results:

@@ -25,6 +25,7 @@ class Trace:
         self.subroutines: dict[Any, Any] = {}
         self.entry: list[str] = []
         self.body: list[str] = []
+        self.gaps: list[Any] = []  # places in the code that `each_block` fills in afterwards
         self.tape: Any = None  # while `reverse.gradient` records
         self._numbers = count()
 
@@ -47,6 +48,13 @@ class Trace:
         yield
         self.definitions.append("\n".join([f"define {head} #0 {{", *self.entry, *self.body, "}"]))
         self.entry, self.body = outer
+
+    @contextmanager
+    def aside(self) -> Iterator[list[str]]:
+        """Collect what the block emits, to be placed later."""
+        outer, self.body = self.body, []
+        yield self.body
+        self.body = outer
 
     @contextmanager
     def recording(self, tape: Any) -> Iterator[None]:

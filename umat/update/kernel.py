@@ -24,6 +24,7 @@ from .splines import Table
 from .tensors import PAIRS, PLACES, Symmetric, determinant
 
 SETTINGS = 4  # how many numbers `Arrays.settings` holds
+PLAIN_LANES = 8  # of a kernel without derivatives
 
 
 class Status(IntEnum):
@@ -148,7 +149,7 @@ def build(material: Material, tables: Tables, *, tangent: bool, state: bool) -> 
                 write(at.substeps, [end.substeps for end in step.ends])
 
     with laws_blamed():
-        return Kernel(body, len(Arrays._fields), None if tangent else 8)
+        return Kernel(body, len(Arrays._fields), None if tangent else PLAIN_LANES)
 
 
 def read_inputs(material: Material, block: Block, array: Address) -> list[Lanes]:

@@ -63,14 +63,14 @@ class Maxwell:
 
     def advance(self, branches: Branches) -> tuple[Symmetric, list[Outcome]]:
         """Their total stress, and each one's outcome."""
-        _, ends = scan(lambda _, *row: ((), _Branch(self, *row).end()), (), _rows(branches))
-        return Symmetric(*map(sum, zip(*(end.stress for end in ends)))), ends
+        zero = Symmetric(*[0.0] * 6)
+        return scan(lambda S, *row: _Branch(self, *row).added(S), zero, _rows(branches))
 
     def advance_by_C(self, branches: Branches) -> tuple[Symmetric, list[Outcome]]:
         """The same, where only C1 carries derivatives and only the stress needs them."""
         varied = replace(self, C1=Symmetric(*variables(*values_of(self.C1))))
         zero = Symmetric(*[Dual(0.0, [0.0] * 6)] * 6)
-        total, ends = scan(lambda S, *row: _Branch(varied, *row).added(S), zero, _rows(branches))
+        total, ends = scan(lambda S, *row: _Branch(varied, *row).added_by_C(S), zero, _rows(branches))
         return Symmetric(*(chain(s.value, s.partials, self.C1) for s in total)), ends
 
 
@@ -85,11 +85,12 @@ class _Branch:
         self._imposed = 2 * (step.C1.dot(step.C0.adjugate()) - 3)  # the step's strain, squared
         self._start = Progress(0.0, 1.0, step.C0, Cv, self._spring(step.C0, Cv), 0.0, 0.0)
 
-    def end(self) -> Outcome:
-        return only_where(self._is_long(), self._in_substeps, self._at_once())
-
     def added(self, total: Symmetric) -> tuple[Symmetric, Outcome]:
-        """The total with this branch's stress, and a plain outcome."""
+        """The total with this branch's stress, and its outcome."""
+        end = only_where(self._is_long(), self._in_substeps, self._at_once())
+        return total.plus(1.0, end.stress), end
+
+    def added_by_C(self, total: Symmetric) -> tuple[Symmetric, Outcome]:
         C, dt, long = self._step.C1, self._step.dt, self._is_long()
         I1 = _predicted(self._start, C, dt)
         # The predicted I1 counts as a seventh variable, which keeps most derivatives zero.
