@@ -76,9 +76,11 @@ def cost(folder: Path) -> None:
         both, plain = seconds(problem.evaluate, start), seconds(case.judge, case.case, lambda: None)
         step = 0.01 * np.random.default_rng(0).normal(size=len(start))
         rise = (problem.value(start + step) - problem.value(start - step)) / 2
+        alone = seconds(problem.value, start)
         print(
-            f"{len(start):6} variables: a run {plain:.1f} s, value and gradient {both:.1f} s, "
-            f"{both / plain:.2f} times; off differences by {abs(gradient @ step / rise - 1):.0e}"
+            f"{len(start):6} variables: value and gradient {both:.1f} s, {both / alone:.2f} times "
+            f"the value alone and {both / plain:.2f} times a plain run; "
+            f"off differences by {abs(gradient @ step / rise - 1):.0e}"
         )
 
 

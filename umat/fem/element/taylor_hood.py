@@ -89,9 +89,13 @@ class TaylorHood:
         )
         self.penalise(stabilise)
 
+    @property
+    def rounded(self) -> bool:
+        """Whether the next linearisation keeps its slopes in single precision."""
+        return self._slopes.dtype != float
+
     def keep_exact_slopes(self) -> None:
-        """Have later linearisations use double precision."""
-        if self._slopes.dtype != float:
+        if self.rounded:
             self._slopes = np.empty(self._slopes.shape)
 
     def penalise(self, stabilise: bool | None) -> None:

@@ -56,10 +56,8 @@ class Blocks:
             _add(M.setValuesLocalRCV, spare, spare, -np.ones(spare.shape))
         for matrix in (K, G, M):
             matrix.assemble()
-        if equations.loading.stiffness is not None:
-            K.axpy(1.0, equations.loading.stiffness, PETSc.Mat.Structure.SUBSET)
-        if equations.inertia and equations.inertia.body:
-            K.axpy(equations.mass_rates[0], equations.inertia.body.matrix, PETSc.Mat.Structure.SAME)
+        for factor, matrix in equations.nodal_terms():
+            K.axpy(factor, matrix, PETSc.Mat.Structure.SUBSET)
         self.K, self.G, self.H, self.M = K, G, G, M
         old, self._made = self._made, []
         pairs = equations.walls.pairs if equations.walls else None

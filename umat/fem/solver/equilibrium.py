@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from mpi4py import MPI
 
@@ -203,6 +204,13 @@ class Equilibrium:
         """Without the loads, the walls and inertia."""
         local = self.unknowns.local(change)
         return self.unknowns.gathered(self.element.action(self.linearisation, local, transposed))
+
+    def nodal_terms(self) -> list[tuple[float, Any]]:
+        """What the loads and the body's mass add within cells: matrices, each with its factor."""
+        terms = [] if self.loading.stiffness is None else [(1.0, self.loading.stiffness)]
+        if self.inertia and self.inertia.body:
+            terms.append((self.mass_rates[0], self.inertia.body.matrix))
+        return terms
 
     def corner(self, elliptic: bool = False) -> Array:
         """The Jacobian among the loads' own unknowns, or a stand-in for its Schur complement."""

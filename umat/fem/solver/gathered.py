@@ -143,13 +143,10 @@ class Cellwise(Gathered):
 
     def _added(self, walls: PETSc.Mat | None) -> csr_array:
         """By the loads, the walls and inertia, on rank 0."""
-        equations, comm = self._equations, self._comm
-        loading, inertia = equations.loading, equations.inertia
-        mass = inertia.body.matrix if inertia and inertia.body else None
+        equations, comm, loading = self._equations, self._comm, self._equations.loading
         own = csr_array((equations.unknowns.split, self._split))
-        for rate, matrix in ((1, walls), (1, loading.stiffness), (equations.mass_rates[0], mass)):
-            if matrix is not None:
-                own += rate * to_scipy(matrix)
+        for factor, matrix in equations.nodal_terms() + ([(1.0, walls)] if walls else []):
+            own += factor * to_scipy(matrix)
         nodal, inner = vstack(comm.gather(own) or [own]), self._size - len(loading.owners)
         nodal.resize(inner, inner)
         if not loading.border:

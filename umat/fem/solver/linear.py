@@ -23,8 +23,8 @@ SOLVERS: dict[str, Callable[[Equilibrium, int, bool], Preconditioner]] = {
 }
 # In unknowns: up to which factorising is the faster way, and up to which it is worth its memory.
 DIRECT_FIRST, DIRECT_AS_FALLBACK = 80_000, 400_000
-# Walls and struts up to two cells thick have small factors, which win up to a larger size.
-THIN, THIN_FACTOR = 1.6, 5
+# Walls and struts up to two cells thick have small factors, which win for as long as they fit.
+THIN = 1.6
 OPTIONS = {"ksp_type": "fgmres", "ksp_gmres_restart": 100}
 # With such options, a user gets PETSc's own preconditioners on ordinary matrices.
 CUSTOMISING = "pc_", "mat_", "fieldsplit_", "ksp_type"
@@ -34,11 +34,11 @@ def choose_solvers(solver: str, mesh: Mesh, unknowns: int, massive: bool) -> lis
     """The one to start with, and any to fall back on. Multigrid is slow where mass dominates."""
     if solver != "auto":
         return [solver]
-    if unknowns <= (DIRECT_AS_FALLBACK if massive else DIRECT_FIRST):
+    if unknowns > DIRECT_AS_FALLBACK:
+        return ["iterative"]
+    if unknowns <= DIRECT_FIRST or massive or bulkiness(mesh) <= THIN:
         return ["direct"]
-    if unknowns <= THIN_FACTOR * DIRECT_FIRST and bulkiness(mesh) <= THIN:
-        return ["direct"]
-    return ["iterative", "direct"] if unknowns <= DIRECT_AS_FALLBACK else ["iterative"]
+    return ["iterative", "direct"]
 
 
 class Stalled(Exception):

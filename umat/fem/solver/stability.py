@@ -63,6 +63,7 @@ class Stability:
         return self._newton.with_solver(check)
 
     def is_stable(self, at: Iterate, duration: float) -> bool:
+        rounded = self._equations.element.rounded
         self._linearise(at, duration, 0.0, at.x)
 
         def check(linear: LinearSolver) -> bool | None:
@@ -76,7 +77,6 @@ class Stability:
                 return count <= 0
             return self._screen(linear) or None
 
-        rounded = self._equations.linearisation.slopes.dtype != float
         verdict = self._newton.with_solver(check)
         if rounded and not verdict:  # rounding alone can tip a mode that is nearly neutral
             self._equations.element.keep_exact_slopes()
