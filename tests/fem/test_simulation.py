@@ -218,6 +218,7 @@ def test_multigrid_agrees_with_factors_under_contrast_and_compression(cell):
 
 def test_multigrid_that_stalls_falls_back_on_factors(monkeypatch):
     monkeypatch.setattr("umat.fem.solver.linear.DIRECT_FIRST", 0)
+    monkeypatch.setattr("umat.fem.solver.linear.THIN", 0)
     healthy, starved = bonded(), bonded(petsc_options={"ksp_max_it": 4})
     assert starved.run([1])["top.force_z"] == pytest.approx(healthy.run([1])["top.force_z"], 1e-6)
     assert (healthy.statistics.solver, starved.statistics.solver) == ("iterative", "direct")
