@@ -23,7 +23,7 @@ from umat.update.tensors import Symmetric
 from .grid import Grid
 from .weights import filled
 
-WIDTH = 8  # curves that are stepped together
+WIDTH = 4  # curves that are stepped together
 _GIVEN, _FOUND = 3, 11  # numbers for each node
 
 

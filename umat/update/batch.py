@@ -1,6 +1,6 @@
 """The material's response to a step of deformation, for a batch of points."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +18,9 @@ from .kernel import Arrays, Status, build
 from .reuse import kernel_of, table_of
 from .scheme import TOLERANCE
 from .tensors import IDENTITY
+
+# Without derivatives, more lanes are a quarter faster, and take twice as long to compile.
+MORE_LANES, MANY_POINTS = 8, 10_000
 
 CAUSES = {
     Status.UNRESOLVED: "a law gives a negative flow rate, or a value that is not finite",
@@ -192,9 +195,7 @@ class Update:
 
         `slopes` are those of `Z.inputs` along the descriptor.
         """
-        wanted = {"energies": bool(weights.stored or weights.dissipated)}
-        if (key := tuple(wanted.items())) not in self._kernels:
-            self._kernels[key] = kernel_of(pullback.build, self.material, self._tables, **wanted)
+        kernel = self._kernel(pullback.build, energies=bool(weights.stored or weights.dissipated))
         later, volumes = weights.state, weights.volumes
         by_F, by_descriptor, earlier = np.empty_like(F), np.empty(len(F)), later.zeros()
         arrays = pullback.Pulled(
@@ -203,8 +204,13 @@ class Update:
             np.outer(volumes, [weights.stored, weights.dissipated]),
             *(by_F, earlier.C, earlier.Cv, earlier.most, by_descriptor),
         )
-        self._kernels[key](len(F), arrays)
+        kernel(len(F), arrays)
         return by_F, earlier, by_descriptor
+
+    def _kernel(self, builder: Callable[..., Kernel], **wanted: Any) -> Kernel:
+        if (key := (builder, *wanted.items())) not in self._kernels:
+            self._kernels[key] = kernel_of(builder, self.material, self._tables, **wanted)
+        return self._kernels[key]
 
     def _settings_for(self, dt: float, Z: Prepared) -> Array:
         return np.array([dt, *self._settings, Z.leeway])
@@ -230,16 +236,13 @@ class Update:
             )
         if Z.update is not self or Z.points != points:
             raise InputError("the composition was prepared for another update or other points")
-        wanted = tangent is not None, bool(rest)
-        if wanted not in self._kernels:
-            self._kernels[wanted] = kernel_of(
-                build, self.material, self._tables, tangent=wanted[0], state=wanted[1]
-            )
+        lanes = MORE_LANES if tangent is None and points >= MANY_POINTS else None
+        kernel = self._kernel(build, tangent=tangent is not None, state=bool(rest), lanes=lanes)
         status, unused = np.empty(points), np.empty(0)
         old = (np.ascontiguousarray(x, dtype=float) for x in (state.C, state.Cv, state.most))
         outputs = status, stress, unused if tangent is None else tangent, *(rest or [unused] * 6)
         arrays = Arrays(self._settings_for(dt, Z), Z.inputs, F, *old, *outputs)
-        self._kernels[wanted](points, arrays)
+        kernel(points, arrays)
         return status
 
 

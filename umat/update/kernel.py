@@ -24,7 +24,6 @@ from .splines import Table
 from .tensors import PAIRS, PLACES, Symmetric, determinant
 
 SETTINGS = 4  # how many numbers `Arrays.settings` holds
-PLAIN_LANES = 8  # of a kernel without derivatives
 
 
 class Status(IntEnum):
@@ -120,7 +119,9 @@ class Step:
         return [self._unit * x for x in (stored, *held)], most, [self._unit * x for x in lost]
 
 
-def build(material: Material, tables: Tables, *, tangent: bool, state: bool) -> Kernel:
+def build(
+    material: Material, tables: Tables, *, tangent: bool, state: bool, lanes: int | None
+) -> Kernel:
     """A kernel for the status and the stress, and optionally the tangent and all the rest."""
 
     def body(points: Index, *addresses: Address) -> None:
@@ -149,7 +150,7 @@ def build(material: Material, tables: Tables, *, tangent: bool, state: bool) -> 
                 write(at.substeps, [end.substeps for end in step.ends])
 
     with laws_blamed():
-        return Kernel(body, len(Arrays._fields), None if tangent else PLAIN_LANES)
+        return Kernel(body, len(Arrays._fields), lanes)
 
 
 def read_inputs(material: Material, block: Block, array: Address) -> list[Lanes]:

@@ -70,7 +70,9 @@ class Maxwell:
         """The same, where only C1 carries derivatives and only the stress needs them."""
         varied = replace(self, C1=Symmetric(*variables(*values_of(self.C1))))
         zero = Symmetric(*[Dual(0.0, [0.0] * 6)] * 6)
-        total, ends = scan(lambda S, *row: _Branch(varied, *row).added_by_C(S), zero, _rows(branches))
+        total, ends = scan(
+            lambda S, *row: _Branch(varied, *row).added_by_C(S), zero, _rows(branches)
+        )
         return Symmetric(*(chain(s.value, s.partials, self.C1) for s in total)), ends
 
 

@@ -24,7 +24,7 @@ def table_of(network: Learned, spans: tuple[tuple[str, Range], ...]) -> Table | 
 
 
 def kernel_of(
-    build: Callable[..., Kernel], material: Material, tables: Tables, **wanted: bool
+    build: Callable[..., Kernel], material: Material, tables: Tables, **wanted: Hashable
 ) -> Kernel:
     """Parameters are a kernel's inputs, so their values play no part."""
     make = partial(build, material, tables, **wanted)
