@@ -97,7 +97,7 @@ def test_the_tree_finds_the_pairs_that_comparing_all_would():
         motions = np.outer(centres[:, 2], [0.01, 0, -0.004]) * np.cos(step / 12) + 0.3
         normals = np.c_[np.cos(angles), np.sin(angles), 0 * angles]
         low, high = (np.c_[centres + half, motions, normals] for half in (-0.4, 0.4))
-        found = tree.pairs(low, high, slice(0, 300), 0.1)
+        found = tree.pairs(np.c_[low, -high], slice(0, 300), 0.1)
         before, after = (x[:, None] - x for x in (centres, centres + motions))
         near = (np.minimum(before, after) <= 0.8) & (np.maximum(before, after) >= -0.8)
         near = near.all(axis=2) & (normals @ normals.T < -0.1)

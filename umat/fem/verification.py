@@ -70,7 +70,7 @@ def _compare(material: Material, Z: Mapping[str, float], rate: float, comm: MPI.
     time = np.linspace(0, 2 * turn, 101)
     stretch = 1 + np.array([shortening(t) for t in time]) / HEIGHT
 
-    part = cylinder(RADIUS, HEIGHT, size=HEIGHT, comm=comm)
+    part = cylinder(RADIUS, HEIGHT, size=HEIGHT, cell="hexahedron", comm=comm)
     # A real cylinder would wrinkle from about half its height, which the reduction cannot.
     unit = material.stress_unit
     simulation = Simulation(part, material, Z, stress_unit=unit, buckling=False, self_contact=False)

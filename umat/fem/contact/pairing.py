@@ -5,15 +5,18 @@ other. So a pairing changes smoothly with the shape, and no tie is left for roun
 """
 
 import weakref
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cache, cached_property, reduce
 
 import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Array, Indices
+from ...jit.rowwise import rowwise
+from ...maths import maximum, minimum, sqrt
+from ...parts.cells import lagrange
 from .search import FacetTree
 from .shapes import unit
 from .surface import ContactSurface
@@ -33,15 +36,12 @@ CONTINUED = 0.15  # of a facet: how far beyond it they go, since its shape may f
 
 
 class Shape:
-    """Where all outer facets are. `x` and `normals` are at their nodes."""
+    """Where all outer facets are. `x` is at their nodes, and `normals` bounds those there."""
 
     def __init__(self, boundary: "Boundary", x: Array) -> None:
         self.x, self._boundary = x, weakref.proxy(boundary)  # a cycle would hold the mesh
-        by_node = x.transpose(1, 2, 0).reshape(x.shape[1], -1)
-        a, b = (boundary.slopes @ by_node).reshape(2, -1, 3, len(x))
-        normals = np.cross(a, b, axis=1) * boundary.outward
-        lengths = np.sqrt((normals**2).sum(axis=1, keepdims=True))
-        self.normals, self.areas = (normals / lengths).transpose(2, 0, 1), lengths.mean(axis=(0, 1))
+        measures = boundary.measure(x, boundary.outward)
+        self.areas, self.normals = measures[:, 0], measures[:, 1:]
 
     @cached_property
     def size(self) -> Array:
@@ -80,7 +80,7 @@ class Boundary:
         self.per_facet, self._element = len(surface.points), surface.element
         table = self._element.tabulate(1, surface.points)[..., 0]
         self.basis, self._at_points = table[0], table.swapaxes(0, 1)
-        self.slopes = self._element.tabulate(1, self._element.points)[1:, ..., 0]
+        self.measure = _measurer(self._element.cell_type.name)
         self._is_triangle = self._element.dim == 6
 
         def of_all(values: Array) -> Array:
@@ -169,11 +169,8 @@ class Boundary:
 
     def _candidates(self, start: Shape, end: Shape) -> tuple[Indices, Indices, Array]:
         """By taking facets as flat. The third is the share of the step at which to look closer."""
-        margin, motion = NEAR * self.width[:, None], end.x - start.x
-        parts = start.x, motion, end.normals
-        low, high = (np.hstack([_over_nodes(f, part) for part in parts]) for f in (np.min, np.max))
-        low[:, :3], high[:, :3] = low[:, :3] - margin, high[:, :3] + margin
-        own, facets = self._tree.pairs(low, high, self.own, FACING)
+        boxes = _boxes(start.x, end.x, end.normals, self.width)
+        own, facets = self._tree.pairs(boxes, self.own, FACING)
         own, facets = own[own != facets], facets[own != facets]
         if not len(own):
             return own, facets, np.zeros(0)
@@ -248,8 +245,40 @@ def duals_of(tangents: Array, normals: Array) -> Array:
     return across / np.vecdot(across, tangents)[..., None]
 
 
-def _over_nodes(bound: Any, values: Array) -> Array:
-    return bound(np.ascontiguousarray(values.swapaxes(0, 1)), axis=0)  # quicker than a short axis
+@cache
+def _measurer(cell: str) -> Callable[[Array, Array], Array]:
+    """From facets' nodes and which way they face: their mean area, and bounds of their normals."""
+    element = lagrange(cell, 2)
+    slopes = element.tabulate(1, element.points)[1:, ..., 0].swapaxes(0, 1).round(12).tolist()
+
+    @rowwise
+    def measure(x: list, outward: list) -> list:
+        area, normals = 0.0, []
+        for rows in slopes:
+            a, b = ([sum(w * v for w, v in zip(row, x[i::3])) for i in range(3)] for row in rows)
+            normal = [a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)]
+            length = sqrt(sum(each * each for each in normal))
+            area += length / len(slopes)
+            normals += [each * (outward[0] / length) for each in normal]
+        return [area, *_bounds(normals)]
+
+    return measure
+
+
+@rowwise
+def _boxes(start: list, end: list, normals: list, width: list) -> list:
+    """As `FacetTree` takes them."""
+    places = [bound - NEAR * width[0] for bound in _bounds(start)]
+    motions = _bounds([after - before for before, after in zip(start, end)])
+    return [x for side in (0, 3) for part in (places, motions, normals) for x in part[side:][:3]]
+
+
+def _bounds(vectors: list) -> list:
+    """Of three components: the lower ones, and then the upper ones with their signs changed."""
+    columns = [vectors[i::3] for i in range(3)]
+    return [reduce(minimum, each) for each in columns] + [
+        -reduce(maximum, each) for each in columns
+    ]
 
 
 def _fade(values: Array) -> Array:

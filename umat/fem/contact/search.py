@@ -40,13 +40,13 @@ class FacetTree:
         self._facets[self._leaves] = order
         self._wide: Array | None = None
 
-    def pairs(self, low: Array, high: Array, own: slice, facing: float) -> tuple[Indices, Indices]:
+    def pairs(self, boxes: Array, own: slice, facing: float) -> tuple[Indices, Indices]:
         """Some of the `own` facets, and for each one that it may meet.
 
-        `low` and `high` have a row for each facet, with the bounds of its place, its motion and its
-        normal. Normals face each other if their product is below `-facing`.
+        A facet's box has the lower bounds of its place, its motion and its normal, and then the
+        upper ones with their signs changed. Normals face each other if their product is below
+        `-facing`.
         """
-        boxes = np.c_[low, -high]
         if self._wide is None or not _holds(self._wide, boxes):
             self._wide = _widened(boxes)
             self._near = self._search(self._wide, own, facing)
@@ -114,10 +114,7 @@ def _meeting(
 
 @rowwise
 def _least_product(a: list, b: list) -> list:
-    """Of the normals of two boxes, or 1 if they stay apart.
-
-    Each has nine lower bounds, and then the nine upper ones with their signs changed.
-    """
+    """Of the normals of two boxes, or 1 if they stay apart."""
     apart = [x + y for x, y in zip(a, b[UPPER:] + b[:UPPER])]  # the least of a - b, then of b - a
     least = 0.0
     for n in range(NORMAL, UPPER):
