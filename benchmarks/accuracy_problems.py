@@ -69,10 +69,17 @@ def sphere_reference() -> tuple[History, np.ndarray]:
     return History(times.tolist(), sphere_pressure(times, 1 + opening).tolist()), opening
 
 
-def thick_sphere(cells: int, cell: str, reference: tuple[History, np.ndarray]) -> float:
+def thick_sphere(
+    cells: int, cell: str, reference: tuple[History, np.ndarray], buckling: bool = True
+) -> float:
     """The largest error in the bore's opening, at three points and all times, over its peak."""
     pressure, opening = reference
-    sphere = Simulation(shell(cells, cell), INVENTED, lambda x: _graded(np.linalg.norm(x, axis=0)))
+    sphere = Simulation(
+        shell(cells, cell),
+        INVENTED,
+        lambda x: _graded(np.linalg.norm(x, axis=0)),
+        buckling=buckling,
+    )
     for axis in range(3):
         sphere.symmetry(lambda x, axis=axis: x[axis] < 1e-9)  # type: ignore[misc]
     sphere.pressure(lambda x: np.linalg.norm(x, axis=0) < 1 + 1e-9, pressure)

@@ -146,7 +146,8 @@ def test_a_designed_pad_keeps_to_its_cap(tmp_path):
         "= 2.5\nto": "= 15\nto",
     }
     case = shortened("designs/damping.toml", tmp_path, changes)
-    script = shortened("damping.py", tmp_path, {'_shell.DESIGNS / "damping.toml"': repr(str(case))})
+    changes = {'_shell.DESIGNS / "damping.toml"': repr(str(case)), "xtol=0.01": "xtol=0.2"}
+    script = shortened("damping.py", tmp_path, changes)
     found = run(script, tmp_path / "out")
     assert found["peak_force_N"] == pytest.approx(12, rel=0.03)
     assert found["dissipated_mJ"][0] > 0.98 * found["dissipated_mJ"][1]

@@ -14,9 +14,10 @@ from umat.laws import Fung, NeoHookean, Power
 from umat.laws.parameters import bind
 from umat.point import stretched
 from umat.reference.tensorial import cauchy_stress
+from umat.reference.uniaxial import nominal_stress
 from umat.update.tensors import PLACES
 
-POINTS = 61  # not a multiple of the eight lanes
+POINTS = 61  # not a multiple of the lanes
 MATERIALS = {
     "verification": lambda: umat.load_material(VERIFICATION),
     "neural": invented.neural,
@@ -231,6 +232,22 @@ def test_a_linear_branch_takes_a_short_cut_to_the_same_stress():
     (quick, few), (general, many) = stresses(1), stresses(1 + 1e-12)
     assert abs(quick - general).max() < 1e-3 * abs(general).max()
     assert few <= many
+
+
+def test_a_linear_branch_relaxes_to_second_order_at_a_large_elastic_strain():
+    material = umat.Material(NeoHookean(c=1e-9), [umat.Branch(NeoHookean(c=1), Power(K=1, m=1))])
+    update, F = umat.Update(material), stretched([3.0])
+    exact = nominal_stress(material, [0, 1e-12, 0.001], [1, 3, 3])[-1]
+
+    def error(steps):
+        response = update(update.at_rest(1), F, 0.0)
+        for _ in range(steps):
+            response = update(response.state, F, 0.001 / steps)
+        assert response.substeps.max() == 1
+        kirchhoff = response.stress[0] @ F[0].T
+        return (kirchhoff[0, 0] - kirchhoff[1, 1]) / 3 - exact
+
+    assert np.log2(error(1) / error(2)) == pytest.approx(2, abs=0.1)
 
 
 def test_materials_that_share_a_kernel_keep_their_own_numbers_and_networks():

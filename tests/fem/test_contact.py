@@ -1,5 +1,8 @@
 """Rigid tools: against closed forms, finite differences and themselves on other ranks."""
 
+import sys
+from unittest.mock import patch
+
 import accuracy_problems as problems
 import numpy as np
 import pytest
@@ -166,8 +169,10 @@ record(slab, folder, np.linspace(0, 3, 13), resume=True, checkpoint_every=0, plo
 
 
 def test_friction_survives_a_resume_on_other_ranks(tmp_path):
-    for folder, stop, ranks in (("whole", 9, 1), ("parts", 2.5, 2), ("parts", 9, 3)):
-        done = python("-c", RANKS, tmp_path / folder, stop, ranks=ranks)
+    with patch.object(sys, "argv", ["", tmp_path / "whole", 9]):
+        exec(RANKS, {})
+    for stop, ranks in ((2.5, 2), (9, 3)):
+        done = python("-c", RANKS, tmp_path / "parts", stop, ranks=ranks)
         assert done.returncode == 0, done.stderr
     assert "Resuming at time 2.5" in done.stdout
     whole, parts = (read_csv(tmp_path / name / "history.csv") for name in ("whole", "parts"))

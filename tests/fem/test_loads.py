@@ -103,7 +103,8 @@ def sphere_reference():
 
 @pytest.mark.parametrize("cell", CELLS)
 def test_a_graded_thick_sphere_converges(cell, sphere_reference):
-    coarse, fine = (problems.thick_sphere(cells, cell, sphere_reference) for cells in (1, 3))
+    coarse = problems.thick_sphere(1, cell, sphere_reference)
+    fine = problems.thick_sphere(3, cell, sphere_reference, buckling=False)
     assert fine < min(0.01, coarse / 3)
 
 

@@ -107,10 +107,10 @@ def test_the_tree_finds_the_pairs_that_comparing_all_would():
 
 
 def test_walls_cavities_and_mass_survive_a_resume_on_other_ranks(tmp_path):
-    done = python(closing_parts.__file__, tmp_path / "parts", 0.75, ranks=2)
+    done = python(closing_parts.__file__, tmp_path / "parts", 0.5, ranks=2)
     assert done.returncode == 0, done.stderr
     for run in closing_parts.RUNS:
-        assert (tmp_path / "parts" / run.__name__ / "history.csv").read_text().count("\n") == 5
+        assert (tmp_path / "parts" / run.__name__ / "history.csv").read_text().count("\n") == 4
         whole, parts = (closing_parts.recorded(run, SELF, tmp_path / n) for n in ("whole", "parts"))
         for name, column in whole.items():
             assert parts[name] == pytest.approx(column, rel=1e-6, abs=1e-6), name

@@ -62,7 +62,12 @@ def test_fit_leaves_a_report_and_never_loses_a_good_material(small_path, tmp_pat
 def test_a_terminated_fit_keeps_its_best_model(small_path, tmp_path):
     output, checkpoint = tmp_path / "m.safetensors", tmp_path / "m.unfinished.safetensors"
     options = ["--preset", "paper", "--branches", 0, "--iterations", 10**8]
-    words = command("-X", "importtime", "-m", "umat", "fit", small_path, "-o", output, *options)
+    impatient = (
+        "import importlib, sys, umat.cli;"
+        "importlib.import_module('umat.training.fitting.fit').CHECKPOINT_SECONDS = 0.1;"
+        "sys.exit(umat.cli.main())"
+    )
+    words = command("-X", "importtime", "-c", impatient, "fit", small_path, "-o", output, *options)
     with (tmp_path / "log").open("w") as log, subprocess.Popen(words, stderr=log) as process:
         while not checkpoint.exists() and process.poll() is None:
             time.sleep(0.1)

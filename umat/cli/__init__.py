@@ -5,6 +5,8 @@ help. Other packages add theirs through the entry points `umat.commands`.
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -30,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0 if done, 1 if it failed, and 2 for bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name need not fit the terminal's encoding
+    atexit.register(gc.freeze)  # or Python spends a third of a second on garbage as it ends
     arguments = _parser().parse_args(argv)
     try:
         # `inspect` takes a case as well as a study, and a case needs nothing of training.

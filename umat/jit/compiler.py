@@ -85,7 +85,12 @@ def _compile(source: str) -> bytes:
     machine, module = _machine(), llvm.parse_assembly(source)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
-    builder.getModulePassManager().run(module, builder)
+    # LLVM's whole pipeline would add a third to the time of compiling, for 2 % of speed.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_always_inliner_pass()
+    passes.add_sroa_pass()
+    passes.add_aggressive_dce_pass()
+    passes.run(module, builder)
     return machine.emit_object(module)
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Array, Indices
 from ...jit.rowwise import rowwise
-from ...maths import maximum, minimum, sqrt
+from ...maths import minimum, sqrt
 from ...parts.cells import lagrange
 from .search import FacetTree
 from .shapes import unit
@@ -276,9 +276,7 @@ def _boxes(start: list, end: list, normals: list, width: list) -> list:
 def _bounds(vectors: list) -> list:
     """Of three components: the lower ones, and then the upper ones with their signs changed."""
     columns = [vectors[i::3] for i in range(3)]
-    return [reduce(minimum, each) for each in columns] + [
-        -reduce(maximum, each) for each in columns
-    ]
+    return [reduce(minimum, [sign * x for x in each]) for sign in (1, -1) for each in columns]
 
 
 def _fade(values: Array) -> Array:
