@@ -12,6 +12,7 @@ from wall_problems import apart, at, block
 from umat import InputError, Material, SolveError
 from umat.fem import Simulation, Stepping
 from umat.fem.contact.search import FacetTree
+from umat.fem.contact.walls import Walls
 from umat.laws import NeoHookean
 
 CELLS = ["tetrahedron", "hexahedron"]
@@ -86,6 +87,19 @@ def test_a_body_that_nothing_touches_is_still_refused():
     pair.displace(at(2, 0), x=0, y=0, z=0)
     with pytest.raises(InputError, match="slide along"):
         pair.advance(1)
+
+
+@pytest.mark.parametrize("cell", ["hexahedron", "tetrahedron"])
+def test_a_crumpled_surface_that_stands_still_does_not_run_into_itself(cell):
+    part = Simulation(box((2, 2, 2), (2, 2, 2), cell), RUBBER)
+    boundary = Walls(part.u, part.model.points, 0.0, False)._boundary
+    rng, near = np.random.default_rng(0), 0
+    for _ in range(20):
+        part.u.x.array[:] = rng.normal(0, 0.25, len(part.u.x.array))
+        pairing = boundary.pair(shape := boundary.shape(), shape)
+        assert not pairing.hasty.any()
+        near += len(pairing.points)
+    assert near > 20
 
 
 def test_the_tree_finds_the_pairs_that_comparing_all_would():

@@ -33,6 +33,7 @@ FACING = 0.1  # from which the weight fades in
 RIVAL = 0.25  # behind the best of a point's facets, from which it fades out, or corners would catch
 PROJECTIONS = 4  # iterations for the nearest place on a curved facet
 CONTINUED = 0.15  # of a facet: how far beyond it they go, since its shape may fold back out there
+MISSED = 0.1  # of a facet: how far aside they may end. On a crumpled one they do not converge
 
 
 class Shape:
@@ -137,7 +138,11 @@ class Boundary:
         own, share = self.facets_of(points), when[:, None]
         nodes = start.x[facets] + share[:, None] * (end.x[facets] - start.x[facets])
         before, after = self._places(points, start.x), self._places(points, end.x)
-        local, table = self._project(before + share * (after - before), nodes)
+        places = before + share * (after - before)
+        local, table = self._project(places, nodes)
+        found = table @ nodes
+        aside = np.linalg.norm(np.cross(places - found[:, 0], self._normals(found, facets)), axis=1)
+        outside = np.maximum(self._outside(local), aside / self.width[facets] - MISSED)
         at_start, at_end = table @ start.x[facets], table @ end.x[facets]
         old_normals, normals = (self._normals(at, facets) for at in (at_start, at_end))
         before, after = before - at_start[:, 0], after - at_end[:, 0]
@@ -147,7 +152,7 @@ class Boundary:
         in_front = np.vecdot(before, old_normals) > -behind
         own_normals = self._normals(self._at_points[points % self.per_facet] @ end.x[own], own)
         facing = -np.vecdot(own_normals, normals)
-        outside, count = self._outside(local), len(self._surface.X)
+        count = len(self._surface.X)
         upon, faces = _fade(1 - outside / BEYOND), _fade(facing / FACING - 1)
         best, nearness = np.zeros(count), in_front * _fade(1 - gaps / (NEAR * sizes))
         np.maximum.at(best, points, facing * upon * faces * nearness)
