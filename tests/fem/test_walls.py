@@ -14,6 +14,7 @@ from umat.fem import Simulation, Stepping
 from umat.fem.contact.search import FacetTree
 from umat.fem.contact.walls import Walls
 from umat.laws import NeoHookean
+from umat.parts import box
 
 CELLS = ["tetrahedron", "hexahedron"]
 
