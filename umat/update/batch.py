@@ -19,7 +19,8 @@ from .reuse import kernel_of, table_of
 from .scheme import TOLERANCE
 from .tensors import IDENTITY
 
-# Without derivatives, more lanes are a quarter faster, and take twice as long to compile.
+# More lanes take twice as long to compile. They repay many points without a tangent, and the
+# tangent of networks that are evaluated from their weights.
 MORE_LANES, MANY_POINTS = 8, 10_000
 
 CAUSES = {
@@ -116,8 +117,9 @@ class Update:
         )
         self._extrapolate, self._softens = extrapolate, int(material.softening is not None)
         spans = _spans(material, ranges or {})
-        learned = [f for law in material.laws for f in networks(law).values()] if tables else []
-        self._tables = {network: table_of(network, spans) for network in learned}
+        learned = [f for law in material.laws for f in networks(law).values()]
+        self._tables = {network: table_of(network, spans) for network in learned if tables}
+        self._by_weights = any(self._tables.get(network) is None for network in learned)
         self._kernels: dict[tuple[Any, ...], Kernel] = {}
 
     @property
@@ -236,7 +238,8 @@ class Update:
             )
         if Z.update is not self or Z.points != points:
             raise InputError("the composition was prepared for another update or other points")
-        lanes = MORE_LANES if tangent is None and points >= MANY_POINTS else None
+        wide = points >= MANY_POINTS if tangent is None else self._by_weights
+        lanes = MORE_LANES if wide else None
         kernel = self._kernel(build, tangent=tangent is not None, state=bool(rest), lanes=lanes)
         status, unused = np.empty(points), np.empty(0)
         old = (np.ascontiguousarray(x, dtype=float) for x in (state.C, state.Cv, state.most))
