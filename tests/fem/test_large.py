@@ -57,6 +57,19 @@ def test_fronts_and_rough_steps_agree_with_the_exact_way(cell, as_if_large):
     assert quick.statistics.krylov_iterations < exact.statistics.krylov_iterations
 
 
+def test_rough_steps_do_not_lose_the_creep_of_a_slender_beam(as_if_large):
+    def sag(**options):
+        beam = Simulation(box((16, 1, 1), (8, 1, 1)), classical(), **options)
+        beam.displace("left", 0, 0, 0)
+        beam.pressure("top", History([0, 0.5], [0, 3e-4]))
+        beam.probe("tip", (16, 0, 0))
+        return beam.run(range(1, 16))["tip.uz"]
+
+    exact = sag(petsc_options={"snes_rtol": 1e-9})
+    as_if_large()
+    assert sag() == pytest.approx(exact, rel=3e-6)
+
+
 def test_a_restored_run_agrees_although_its_factors_are_new(as_if_large):
     as_if_large()
     whole, resumed = bent(), bent()

@@ -28,6 +28,7 @@ OPTIONS = {
 # they cost much, and where no contact, inertia or loss of stability could magnify the difference.
 ROUGH_FROM = 10_000  # unknowns
 ROUGHEST, STEP_SHARE = 1e-5, 2e-3  # of the forces, and of the time steps' tolerance
+MOTION_SHARE = 0.3  # of that share of the forces: the relative error of the displacements
 ROUNDING = 1e-13  # a strain that is lost in the rounding of the residual
 
 # Moving the supports alone would crush the cells beside them, so the body is carried with them.
@@ -213,7 +214,9 @@ class Newton:
         exact = max(rtol * self._forces, atol, ROUNDING * unknowns.force_scale + self._noise)
         by_default = rtol == OPTIONS["snes_rtol"] and "snes_rtol" not in self._given
         self._goal = max(exact, self._enough * self._forces * (by_default and self._smooth))
-        # A guess may be far off in a soft mode, and yet leave little of a residual.
+        # An iterate may be far off in a soft mode, and yet leave little of a residual.
+        if iteration and exact < norm <= self._goal:
+            self._goal = max(exact, min(self._goal, norm * self._room_in_motion()))
         if norm <= (self._goal if iteration else exact):
             return Reason.CONVERGED_FNORM_RELATIVE
         if iteration and self._linear.gave_up():
@@ -231,6 +234,12 @@ class Newton:
         if crawling and self._smooth and snes.getLineSearch().getType() == "bt":
             return Reason.DIVERGED_LINE_SEARCH
         return Reason.ITERATING
+
+    def _room_in_motion(self) -> float:
+        """The error that the displacements may have, over the preconditioner's estimate of it."""
+        free, largest = self._equations.free, self._unknowns.largest_displacement
+        error = largest(free(self._linear.precondition(free(self._last.residual))))
+        return MOTION_SHARE * self._enough * largest(self._last.x) / error if error else np.inf
 
     def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
         norm, before = self._norms[-1], self._norms[-2:][0]
